@@ -1,0 +1,1 @@
+"""The bare codes and waveforms from which signatures are built."""

@@ -1,0 +1,64 @@
+"""Correlation with any drive, by FFT with cached spectra."""
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Array, Floats
+from dsp.jit import share
+from dsp.signature import Signature
+
+_BLOCK = 8  # channels transformed together: enough for the FFT's vector code, few enough to stay in cache
+_WATER_LEVEL = 1e-7  # of the strongest frequency's power
+
+
+class FourierCorrelator:
+    """Correlates records with each element's drive, for lags from −`lead` to `lags` − `lead`.
+
+    With a `measured` drive, the source's departure from the ideal is divided out as well. With `envelope`, the result
+    is the magnitude of the analytic correlation.
+    """
+
+    def __init__(self, signature: Signature, lead: int, lags: int, measured: Floats | None, envelope: bool) -> None:
+        drive = signature.drive.astype(float)
+        if signature.has_empty_slot:
+            shift = signature.spec.shift_samples or 0
+            drive = np.vstack([drive, np.roll(drive[-1], shift)])
+            if measured is not None:
+                measured = np.vstack([measured, np.roll(measured[-1], shift, axis=-1)])
+        size = signature.record_samples
+        if not signature.periodic:  # the drive's closing silence already keeps the listen window from wrapping
+            reach = lags - signature.listen_samples + (0 if measured is None else size)
+            size = fft.next_fast_len(size + reach, real=True)
+        ideal = fft.rfft(drive, size)
+        spectra: Array = ideal.conj() / np.sum(drive**2, axis=1, keepdims=True)
+        if measured is not None:
+            actual = fft.rfft(measured.astype(float), size)
+            power = np.abs(actual) ** 2
+            floor = _WATER_LEVEL * power.max(axis=1, keepdims=True)
+            spectra = spectra * (ideal * actual.conj() + floor) / (power + floor)
+        spectra = spectra * np.exp(-2j * np.pi * lead * fft.rfftfreq(size))
+        if envelope:
+            spectra[:, 1 : (size + 1) // 2] *= 2
+        self._spectra = spectra.astype(np.complex64)
+        self._size, self._lags, self._envelope = size, lags, envelope
+
+    def __call__(self, record: Floats, slots: int, threads: int) -> Floats:
+        """(channels, record samples) to (slots, channels, lags)."""
+        traces = np.empty((slots, record.shape[0], self._lags), np.float32)
+        block = min(_BLOCK, max(1, record.shape[0] // 2))
+
+        def work(start: int, stop: int) -> None:
+            for first in range(start, stop, block):
+                channels = slice(first, min(first + block, stop))
+                spectrum = fft.rfft(record[channels], self._size)
+                for slot in range(slots):
+                    with np.errstate(invalid="ignore"):  # a channel that holds infinities becomes NaN, alone
+                        traces[slot, channels] = self._inverse(spectrum * self._spectra[slot])
+
+        share(work, record.shape[0], threads)
+        return traces
+
+    def _inverse(self, spectrum: Array) -> Array:
+        if self._envelope:
+            return np.abs(fft.ifft(spectrum, self._size, overwrite_x=True)[:, : self._lags])
+        return fft.irfft(spectrum, self._size, overwrite_x=True)[:, : self._lags]

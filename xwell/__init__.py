@@ -1,0 +1,4 @@
+"""The command line."""
+
+__version__ = "0.1.0"
+__all__ = ["__version__"]
