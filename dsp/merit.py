@@ -45,7 +45,9 @@ def merit(decoder: Decoder) -> Merit:
     channels = int(np.clip(100_000 // (listen * signature.sources), 4, 4_000_000 // signature.record_samples + 4))
     noise = np.random.default_rng(0).standard_normal((channels, signature.record_samples), np.float32)
     power = np.mean(decoder.decode(noise) ** 2)
-    matched = power if decoder.method == "correlation" else np.mean(Decoder(signature, "correlation").decode(noise) ** 2)
+    matched = (
+        power if decoder.method == "correlation" else np.mean(Decoder(signature, "correlation").decode(noise) ** 2)
+    )
     cost_db = float(10 * np.log10(power / matched))
     energy = float(np.mean(np.sum(drive**2, axis=1)))
     return Merit(

@@ -34,4 +34,6 @@ def measure_crosstalk(traces: Floats, empty: Floats) -> Crosstalk | None:
     noise = np.maximum(np.quantile(np.sqrt(np.mean(blocks**2, axis=-1)), 0.25, axis=(0, 2)), tiny)
     peak = np.maximum(np.abs(everything[-1]).max(axis=1), tiny)
     noise_peak = noise * np.sqrt(2 * np.log(2 * empty.shape[1]))
-    return Crosstalk(float(20 * np.log10(np.max(peak / strongest[live]))), float(20 * np.log10(np.max(peak / noise_peak))))
+    return Crosstalk(
+        float(20 * np.log10(np.max(peak / strongest[live]))), float(20 * np.log10(np.max(peak / noise_peak)))
+    )

@@ -78,7 +78,9 @@ class Decoder:
 
 def _check_measured(signature: Signature, measured: Floats) -> None:
     if measured.shape != signature.drive.shape:
-        raise BadInput(f"the measured drive's shape is {measured.shape}, but the signature's is {signature.drive.shape}.")
+        raise BadInput(
+            f"the measured drive's shape is {measured.shape}, but the signature's is {signature.drive.shape}."
+        )
     for element, row in enumerate(measured, 1):
         if not np.isfinite(row).all() or not row.any():
             raise BadInput(f"the measured drive of element {element} is silent or holds a NaN. Use the ideal drive.")

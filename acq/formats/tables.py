@@ -1,0 +1,139 @@
+"""Tables as people save them, and as spreadsheets can safely open them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from acq.files import printable, read_text, whole_file
+from acq.units import METRES
+from dsp.arrays import Floats
+from dsp.errors import BadInput
+
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_LIMIT_MB = 300
+_TITLE_LINES = 100
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    names: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+
+    def quantity(self, name: str, units: dict[str, float], *, required: bool = True) -> Floats | None:
+        """The column `name`_unit in SI, with NaN for empty cells."""
+        found = [(i, units[unit]) for unit in units for i, given in enumerate(self.names) if given == f"{name}_{unit}"]
+        if len(found) > 1:
+            raise BadInput(f"{self.path} has {len(found)} columns for {name}. Keep one.")
+        if found:
+            return self.numbers(found[0][0]) * found[0][1]
+        if required or name in self.names:
+            raise BadInput(
+                f"{self.path} has no column {' or '.join(f'{name}_{unit}' for unit in units)}. A column's name "
+                f"carries its unit; the columns here are {', '.join(self.names)[:200]}."
+            )
+        return None
+
+    def length(self, name: str) -> Floats:
+        column = self.quantity(name, METRES)
+        assert column is not None
+        return column
+
+    def text(self, name: str) -> list[str] | None:
+        return [row[self.names.index(name)].strip() for row in self.rows] if name in self.names else None
+
+    def numbers(self, column: int) -> Floats:
+        cells = [row[column].strip().replace("\u2212", "-") for row in self.rows]
+        # A comma is a decimal mark only in a column that has no points: "1,234" beside "987.5" is ambiguous.
+        if not any("." in cell for cell in cells):
+            cells = [cell.replace(",", ".") for cell in cells]
+        values = np.full(len(cells), np.nan)
+        for i, cell in enumerate(cells):
+            if _NUMBER.fullmatch(cell) and abs(value := float(cell)) < 1e30:
+                values[i] = value
+            elif cell.lower() not in _MISSING:
+                raise BadInput(
+                    f"{self.path}, line {self.lines[i]}: {self.rows[i][column][:40]!r} under {self.names[column]} is "
+                    "not a plain number. Use one decimal mark throughout, with no unit or thousands separator."
+                )
+        return values
+
+
+def _plain_name(name: str) -> str:
+    """From "Source X (m)" to "source_x_m"."""
+    return re.sub(r"[^a-z0-9]+", "_", name.lower().replace("µ", "u").replace("μ", "u")).strip("_")
+
+
+def _split(text: str, delimiter: str) -> "csv._reader":
+    if delimiter == " ":
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+
+
+def read_table(path: Path, what: str, key: str | None) -> Table:
+    """The header is the first line with a column whose name starts with `key`. With no key, it is optional."""
+    text = read_text(path, what, _LIMIT_MB)
+    lines = text.split("\n")
+    try:
+        first, delimiter = _find_header(lines, key) if key else _find_numbers(lines)
+    except LookupError:
+        wanted = f"header line with a column {key}_…" if key else "line of numbers"
+        raise BadInput(f"{path} has no {wanted} in its first {_TITLE_LINES} lines, so it is not {what}.") from None
+    reader = _split("\n".join(lines[first:]), delimiter)
+    try:
+        kept = [(first + reader.line_num, row) for row in reader if any(map(str.strip, row)) and row[0][:1] != "#"]
+    except csv.Error as error:
+        raise BadInput(f"{path}, line {first + reader.line_num}: {error}. Look for an unclosed quote.") from None
+    if key:
+        header = next(_split(lines[first].lstrip("# "), delimiter))
+        kept = [(line, row) for line, row in kept if row != header]
+        names = [_plain_name(name) for name in header]
+    else:
+        names = [f"column {n}" for n, cell in enumerate(kept[0][1], 1) if cell.strip()]
+    for line, row in kept:
+        if any(map(str.strip, row[len(names) :])):
+            raise BadInput(
+                f"{path}, line {line} has {len(row)} cells for {len(names)} columns. "
+                "If numbers have decimal commas, separate the columns with semicolons."
+            )
+    rows = [row + [""] * (len(names) - len(row)) for _, row in kept]
+    return Table(path, names, rows, [line for line, _ in kept])
+
+
+def _find_header(lines: list[str], key: str) -> tuple[int, str]:
+    for number, line in enumerate(lines[:_TITLE_LINES]):
+        for delimiter in "\t;,| ":
+            names = [_plain_name(name) for name in line.split(delimiter)]
+            if len(names) > 2 and any(name == key or name.startswith(f"{key}_") for name in names):
+                return number, delimiter
+    raise LookupError
+
+
+def _find_numbers(lines: list[str]) -> tuple[int, str]:
+    for number, line in enumerate(lines[:_TITLE_LINES]):
+        delimiter = next((mark for mark in "\t;,|" if mark in line), " ")
+        cells = [cell.strip(' "').replace(",", ".").replace("\u2212", "-") for cell in line.split(delimiter)]
+        if any(cells) and all(_NUMBER.fullmatch(cell) for cell in cells if cell):
+            return number, delimiter
+    raise LookupError
+
+
+def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+
+
+def _as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    cell = printable(cell)
+    return f"'{cell}" if cell.lstrip()[:1] in ("=", "+", "-", "@") else cell

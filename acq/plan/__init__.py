@@ -1,0 +1,1 @@
+"""The plan of a survey, and what follows from it."""

@@ -1,0 +1,107 @@
+"""Reading a plan file, with one clear message for whatever is wrong in it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from acq.files import read_text
+from acq.formats.waveforms import read_waveform
+from acq.plan.model import Plan
+from acq.plan.schedule import Schedule
+from dsp.decode.shot import Settings
+from dsp.design import design
+from dsp.errors import BadInput
+from dsp.signature import Signature
+
+_SECTIONS: dict[str, list[str]] = {
+    name: list(getattr(field.annotation, "model_fields", ())) for name, field in Plan.model_fields.items()
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A plan that can be carried out, with what follows from it."""
+
+    path: Path
+    text: str
+    plan: Plan
+    schedule: Schedule
+    signature: Signature
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self.plan.decoding.model_dump())
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in a refusal that names only a key."""
+    try:
+        yield
+    except BadInput as refusal:
+        raise BadInput(f"{path}: {refusal}") from None
+
+
+def load_job(path: Path) -> Job:
+    text = read_text(path, "a plan", limit_mb=1)
+    with blaming(path):
+        plan = parse_plan(text)
+        file = plan.signature.file
+        waveform = None if file is None else read_waveform(path.parent / file, plan.sources.elements)
+        return Job(path, text, plan, Schedule(plan), design(plan.spec(), waveform))
+
+
+def parse_plan(text: str) -> Plan:
+    try:
+        return Plan.model_validate(tomllib.loads(text))
+    except RecursionError:
+        raise BadInput("brackets are nested too deeply for a plan. Check that it is the right file.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise BadInput(_explain_syntax(str(error), text)) from None
+    except ValidationError as invalid:
+        # A mistyped key also leaves the right one missing, and the typo is the cause.
+        raise BadInput(_explain(min(invalid.errors(), key=lambda e: e["type"] != "extra_forbidden"))) from None
+
+
+def _explain_syntax(error: str, text: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    shown = ": " + text.split("\n")[int(place[1]) - 1].strip()[:60] if place else ""
+    return f'{error}{shown}. A plan is TOML: key = 1.5 or key = "text", under a [section]. `xwell plan new` writes one.'
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    place = [part for part in error["loc"] if isinstance(part, str)]
+    key, kind = ".".join(place), error["type"]
+    if kind == "extra_forbidden":
+        return f"{key}: {_suggest(place)}"
+    if kind == "value_error":
+        return f"{key}: {error['ctx']['error']}".removeprefix(": ")
+    if key == "signature.band_hz" and (kind != "missing" or len(error["loc"]) > 2):
+        return f"{key}: give a low and a high frequency, such as band_hz = [350, 2350]."
+    if kind == "missing":
+        if len(place) == 1:
+            return f"the [{key}] section is missing. `xwell plan new` writes a complete plan."
+        return f"{key} is missing. Add it under [{place[0]}]."
+    if len(place) == 1:
+        return f"{key} must be a section. Write [{key}] on a line of its own, with its keys below."
+    wanted = re.sub(r"^\w+ should|, unable to.*|, got a.*", "", error["msg"])
+    return f"{key}: {repr(error['input'])[:60]} will not do. It should{wanted}."
+
+
+def _suggest(place: list[str]) -> str:
+    word = place[-1].lower()
+    if word == "deviation":
+        return "deviated wells are not supported, and treating this one as vertical would give wrong velocities."
+    known = list(_SECTIONS) if len(place) == 1 else _SECTIONS[place[0]]
+    homes = [f"[{section}]" for section, keys in _SECTIONS.items() if word in keys]
+    if homes and word not in known:
+        return f"this key belongs under {' or '.join(homes)}."
+    close = difflib.get_close_matches(word, known, 1)
+    return f"no such key. Did you mean {close[0]}?" if close else f"no such key. The keys here are {', '.join(known)}."

@@ -1,0 +1,1 @@
+"""The daemon: its life cycle, and the shots that it records or replays."""

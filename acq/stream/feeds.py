@@ -1,0 +1,134 @@
+"""A survey's shots, each once and in order, from a daemon or from the file.
+
+Each feed is used by one thread. `poll` returns a status before any shot of that survey. A status of another survey
+means that shots start again from 1.
+"""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+import zmq
+
+from acq.stream import messages
+from acq.stream.address import loopback
+from acq.stream.client import Client, NoDaemon, connect
+from acq.stream.messages import Status
+from acq.survey.reader import SurveyFile
+from acq.survey.shot import Shot
+from dsp.errors import BadInput
+
+LOST, ON_FILE = "daemon lost", "on file"
+ENDED = ("complete", "stopped", "failed")
+_BATCH = 16
+_SILENCE_S = 6 * messages.HEARTBEAT_S
+_KEEP_ALIVE_S = 2.0
+
+
+class FileFeed:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._next = 1
+        self._behind = True
+
+    def close(self) -> None:
+        """The file is open only during a poll, so that a daemon can fold its journal away."""
+
+    def poll(self, timeout_s: float) -> list[Status | Shot]:
+        if not self._behind:
+            time.sleep(timeout_s)
+        with SurveyFile(self._path) as survey:
+            status = Status(
+                state=ON_FILE,
+                shots=survey.shot_count(),
+                traces=survey.trace_count(),
+                outline=survey.outline,
+                path=str(self._path),
+                log=survey.log(6),
+            )
+            shots = [survey.shot(n) for n in range(self._next, min(status.shots + 1, self._next + _BATCH))]
+        self._next += len(shots)
+        self._behind = self._next <= status.shots
+        return [status, *shots]
+
+
+class LiveFeed:
+    """Subscribes, asks for whatever the subscription missed, and reads the file if the daemon has gone."""
+
+    def __init__(self, address: str) -> None:
+        self._client = Client(address)
+        self._subscriber: zmq.Socket[bytes] | None = None
+        self._status: Status | None = None
+        self._next = 1
+        self._heard = self._asked = 0.0
+        self._news: list[Status | Shot] = []
+
+    def close(self) -> None:
+        self._client.close()
+        self._unsubscribe()
+
+    def poll(self, timeout_s: float) -> list[Status | Shot]:
+        self._news = []
+        try:
+            if self._subscriber is not None:
+                self._listen(self._subscriber, 0 if self._missing() else timeout_s)
+            if self._subscriber is None or time.monotonic() - self._asked > _KEEP_ALIVE_S:
+                self._greet()
+            for number in self._missing():
+                packed = self._client.ask("shot", shot=number, attempts=1).shot
+                self._take_shot(messages.unpack_shot(packed or {}))
+        except NoDaemon:
+            self._without_daemon()
+        return self._news
+
+    def _missing(self) -> range:
+        return range(self._next, min(self._status.shots + 1 if self._status else 0, self._next + _BATCH))
+
+    def _greet(self) -> None:
+        self._asked = time.monotonic()
+        status = self._client.ask("status", patience_s=0.05 if self._missing() else 0.3, attempts=1).status
+        assert status is not None
+        if self._subscriber is None or not self._status or status.publish_port != self._status.publish_port:
+            self._unsubscribe()
+            self._subscriber = connect(zmq.SUB, loopback(str(status.publish_port)))
+            self._subscriber.subscribe(b"")
+        self._take_status(status)
+
+    def _listen(self, subscriber: zmq.Socket[bytes], timeout_s: float) -> None:
+        while len(self._news) < 4 * _BATCH and subscriber.poll(0 if self._news else int(1000 * timeout_s)):
+            topic, body = subscriber.recv_multipart()
+            if topic == b"status":
+                self._take_status(msgspec.msgpack.decode(body, type=Status))
+            elif topic == b"shot":
+                self._take_shot(messages.unpack_shot(msgspec.msgpack.decode(body)))
+
+    def _take_status(self, status: Status) -> None:
+        self._heard = time.monotonic()
+        if self._status and status.outline.id != self._status.outline.id:
+            self._next = 1
+        self._status = status
+        self._news.append(status)
+
+    def _take_shot(self, shot: Shot) -> None:
+        if shot.number == self._next:
+            self._next += 1
+            self._news.append(shot)
+
+    def _without_daemon(self) -> None:
+        status = self._status
+        if status is None or (status.state not in ENDED and time.monotonic() - self._heard < _SILENCE_S):
+            return
+        self._unsubscribe()
+        if status.state not in (*ENDED, LOST):
+            self._status = msgspec.structs.replace(status, state=LOST, activity="", remaining_s=None)
+            self._news.append(self._status)
+        if self._missing():
+            with suppress(BadInput), SurveyFile(Path(status.path)) as survey:
+                for number in self._missing() if status.outline.id.startswith(survey.outline.id) else ():
+                    self._take_shot(survey.shot(number))
+
+    def _unsubscribe(self) -> None:
+        if self._subscriber is not None:
+            self._subscriber.close()
+            self._subscriber = None

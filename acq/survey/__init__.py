@@ -1,0 +1,1 @@
+"""The survey file of docs/survey-file.md."""

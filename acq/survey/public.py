@@ -1,0 +1,37 @@
+"""The part of reading a survey that users' programs may rely on."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from acq.survey.reader import SurveyFile
+from acq.survey.shot import Shot
+
+
+class Survey:
+    """A survey, opened read-only: a sequence of shots, numbered from 1."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._file = SurveyFile(Path(path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        return self._file.shot_count()
+
+    def __iter__(self) -> Iterator[Shot]:
+        return self._file.shots()
+
+    def shot(self, number: int) -> Shot:
+        return self._file.shot(number)
+
+    def info(self) -> dict[str, Any]:
+        return self._file.info()
+
+    def close(self) -> None:
+        self._file.close()

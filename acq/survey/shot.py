@@ -1,0 +1,141 @@
+"""What a survey holds, in memory."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import msgspec
+import numpy as np
+
+from acq.units import Units
+from dsp.arrays import Array, Floats, Ints
+from dsp.signature import Signature, Wavelet
+
+
+class Flag(IntFlag):
+    """What is wrong with a trace."""
+
+    CLIPPED = 1
+    DEAD = 2
+    NOT_FINITE = 4
+
+    @property
+    def words(self) -> str:
+        return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)
+
+
+# Lengths in metres. x runs along the section between the wells, and z is depth. A station of −1 means none.
+HEADER = np.dtype(
+    [(f"{end}_{axis}", "<f8") for end in ("source", "receiver") for axis in ("x", "z", "east", "north")]
+    + [("delay_s", "<f8")]
+    + [(name, "<i4") for name in ("source_station", "receiver_station", "element", "channel", "trace", "flags")]
+)
+FIELDS: tuple[str, ...] = HEADER.names or ()
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """The traces of one firing, or of one record of an imported file."""
+
+    number: int  # from 1, in the order saved
+    time: float  # seconds since 1970 in UTC, or 0 where unknown
+    sample_s: float
+    wavelet: Wavelet
+    headers: Array  # a row of HEADER for each trace
+    samples: Floats  # (traces, samples) of float32
+    file: str = ""  # where it was imported from
+    field_record: int = 0
+    drift_ppm: float | None = None
+    crosstalk_db: float | None = None
+    crosstalk_visible: bool = False
+
+    def warnings(self) -> list[str]:
+        found = []
+        for flag in Flag:
+            channels = np.unique(self.headers["channel"][self.headers["flags"] & flag != 0]) + 1
+            if channels.size:
+                listed = ", ".join(map(str, channels[:12])) + (" and more" if channels.size > 12 else "")
+                found.append(f"channel {listed}: {flag.words}. {_MENDS[flag]}")
+        if self.crosstalk_visible:
+            found.append(f"crosstalk of {self.crosstalk_db:.0f} dB stands above the noise. Lengthen the listen time.")
+        return found
+
+
+_MENDS = {
+    Flag.CLIPPED: "Lower recording.gain_db.",
+    Flag.DEAD: "Check the hydrophone.",
+    Flag.NOT_FINITE: "Such traces are not picked.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One record as it came off the wire. A count times its channel's scale is a share of full scale at 0 dB."""
+
+    counts: Ints  # (channels, samples)
+    scales: Floats
+    clipped: Ints  # conversions at the converter's limit, for each channel
+    stacks: int
+    gain_db: int
+    polarity: int
+    timed_drift: float
+
+    @property
+    def samples(self) -> Floats:
+        return np.asarray(self.counts * self.scales[:, None], np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """What the source was told to play, and what its monitor saw."""
+
+    signature: Signature
+    measured: Floats | None
+
+
+class Span(msgspec.Struct, frozen=True):
+    """Stations from `first` to `last`, typically `step` apart."""
+
+    first: float
+    last: float
+    step: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Span":
+        stations = np.unique(np.round(values, 4))
+        step = float(np.median(np.diff(stations))) if stations.size > 1 else 0.0
+        return cls(float(values.min()), float(values.max()), step)
+
+
+class Outline(msgspec.Struct, frozen=True):
+    """What the survey will be once it is complete."""
+
+    id: str
+    name: str
+    units: Units
+    planned_shots: int
+    planned_traces: int
+    x: Span
+    source_z: Span
+    receiver_z: Span
+    instruments: str = ""
+
+
+def place_on_section(headers: Array) -> None:
+    """Fill in x, keeping each trace's true horizontal distance. On an east-west line, x is the easting."""
+    source = np.column_stack([headers["source_east"], headers["source_north"]])
+    receiver = np.column_stack([headers["receiver_east"], headers["receiver_north"]])
+    if np.ptp(np.concatenate([source[:, 1], receiver[:, 1]])) == 0:
+        headers["source_x"], headers["receiver_x"] = source[:, 0], receiver[:, 0]
+        return
+    across = receiver - source
+    longest = across[np.argmax(np.hypot(*across.T))]
+    axis = longest / max(float(np.hypot(*longest)), 1e-9)
+    headers["source_x"] = (source - source[0]) @ axis
+    headers["receiver_x"] = headers["source_x"] + np.copysign(np.hypot(*across.T), across @ axis)
+
+
+def flag_samples(samples: Array) -> Ints:
+    """Flags for each row of samples."""
+    finite = np.isfinite(samples).all(axis=1)
+    flat = (samples == samples[:, :1]).all(axis=1)
+    return np.where(finite, flat * int(Flag.DEAD), int(Flag.NOT_FINITE))
