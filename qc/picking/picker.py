@@ -1,0 +1,46 @@
+"""The first breaks of a shot, whatever its wavelet."""
+
+import numpy as np
+
+from acq.survey.shot import Flag, Shot
+from dsp.arrays import Array, Floats
+from qc.picking.neighbours import continuous
+from qc.picking.onsets import pick_onsets
+from qc.picking.peaks import pick_peaks
+
+# Metres and seconds. `sample` counts from 0 at the trace's first sample. A declined pick has a time of NaN.
+GEOMETRY = ("source_x", "source_z", "receiver_x", "receiver_z")
+PICK = np.dtype([(name, "f8") for name in (*GEOMETRY, "time", "error", "sample")])
+_LEAST_SAMPLES = 16
+
+
+def pick_shot(shot: Shot) -> Array:
+    """A row of PICK for each trace."""
+    headers = shot.headers
+    samples, errors = np.full((2, headers.size), np.nan)
+    live = (headers["flags"] & (Flag.DEAD | Flag.NOT_FINITE) == 0) & (shot.samples.shape[1] >= _LEAST_SAMPLES)
+    if live.any():
+        if shot.wavelet == "impulsive":
+            samples[live], errors[live] = _onsets(shot.samples[live], headers[live])
+        else:
+            samples[live], errors[live] = pick_peaks(shot.samples[live], are_envelopes=shot.wavelet == "envelope")
+    picks = np.zeros(headers.size, PICK)
+    for name in GEOMETRY:
+        picks[name] = headers[name]
+    picks["time"], picks["error"] = headers["delay_s"] + samples * shot.sample_s, errors * shot.sample_s
+    picks["sample"] = samples
+    return picks
+
+
+def _onsets(traces: Floats, headers: Array) -> tuple[Floats, Floats]:
+    samples, errors, period = pick_onsets(traces)
+    for fixed, moving in (("source", "receiver"), ("receiver", "source")):
+        if not np.ptp(headers[f"{fixed}_z"]) and not np.ptp(headers[f"{fixed}_x"]):
+            places = max(headers[f"{moving}_z"], headers[f"{moving}_x"], key=np.ptp)
+            samples[~continuous(places, samples, errors, period)] = np.nan
+    return samples, errors
+
+
+def warm_up() -> None:
+    """Compile the kernels before the first shot needs them."""
+    pick_peaks(np.ones((1, _LEAST_SAMPLES)), are_envelopes=False)

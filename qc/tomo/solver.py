@@ -1,0 +1,68 @@
+"""Smoothed least squares for slowness, by preconditioned conjugate gradients."""
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from dsp.arrays import Floats
+from qc.tomo.grid import Grid
+
+VERTICAL_WEIGHT = 0.2  # rock changes faster downward than sideways, so vertical differences cost less
+_TOLERANCE = 0.02  # of the gradient at the start; a warm start makes each solve a small correction
+_MOST_ITERATIONS = 150
+
+
+def _second_differences(size: int) -> sparse.csr_array:
+    steps = (
+        sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+        if size > 1
+        else sparse.csr_array((1, 1))
+    )
+    return sparse.csr_array(steps.T @ steps)
+
+
+class Solver:
+    """Minimises Σ weight × residual² + smoothing² × Σ difference² over the slowness of the cells.
+
+    With `time_zero`, one constant is taken from all times too. It is eliminated exactly, as the weighted mean residual.
+    """
+
+    def __init__(self, grid: Grid, lengths: sparse.csr_array, times: Floats, *, time_zero: bool) -> None:
+        self._lengths, self._transposed, self._times, self._time_zero = lengths, lengths.T, times, time_zero
+        self._shape = rows, columns = grid.shape
+        across = sparse.kron(sparse.eye_array(rows), _second_differences(columns))
+        down = sparse.kron(_second_differences(rows), sparse.eye_array(columns))
+        self._roughness = sparse.csr_array(across + VERTICAL_WEIGHT**2 * down)
+        # Cosines are the eigenvectors of the roughness, which makes it cheap to undo.
+        across_values, down_values = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (columns, rows))
+        self._eigenvalues = across_values + VERTICAL_WEIGHT**2 * down_values[:, None]
+        # Smoothing is stated against the weight of the data on a cell, so that one figure suits any survey.
+        self._scale = float(np.sum(lengths.data**2) / lengths.shape[1])
+
+    def residuals(self, slowness: Floats, weights: Floats) -> tuple[Floats, float]:
+        """Measured less modelled times, and the time zero."""
+        residuals = self._times - self._lengths @ slowness
+        zero = float(np.average(residuals, weights=weights)) if self._time_zero else 0.0
+        return residuals - zero, zero
+
+    def solve(self, start: Floats, weights: Floats, smoothing: float) -> Floats:
+        weights = weights / weights.mean()
+        strength = smoothing**2 * self._scale
+        inverse = 1 / (strength * self._eigenvalues + self._scale * min(1, smoothing**2) + 1e-300)
+
+        def normal(slowness: Floats) -> Floats:
+            times = self._lengths @ slowness
+            if self._time_zero:
+                times -= np.mean(times * weights)
+            return np.asarray(self._transposed @ (weights * times) + strength * (self._roughness @ slowness))
+
+        def precondition(gradient: Floats) -> Floats:
+            return np.asarray(fft.idctn(fft.dctn(gradient.reshape(self._shape)) * inverse)).ravel()
+
+        gradient = self._transposed @ (weights * self.residuals(start, weights)[0]) - strength * (
+            self._roughness @ start
+        )
+        matrix, approximate = (
+            LinearOperator((start.size,) * 2, apply, dtype=float) for apply in (normal, precondition)
+        )
+        return np.asarray(start + cg(matrix, gradient, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS, M=approximate)[0])
