@@ -14,11 +14,11 @@ SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 1
 _BINARY = {
     "traces_per_ensemble": (3213, "i2"), "interval_us": (3217, "u2"), "samples": (3221, "u2"), "format": (3225, "i2"),
     "sorting": (3229, "i2"), "sweep_start_hz": (3233, "i2"), "sweep_end_hz": (3235, "i2"), "sweep_ms": (3237, "i2"),
-    "sweep_type": (3239, "i2"), "taper_start_ms": (3243, "i2"), "taper_end_ms": (3245, "i2"), "taper_type": (3247, "i2"),
-    "correlated": (3249, "i2"), "units": (3255, "i2"), "long_samples": (3269, "i4"), "exact_interval_us": (3273, "f8"),
-    "byte_order": (3297, "i4"), "major": (3501, "u1"), "minor": (3502, "u1"), "fixed_length": (3503, "i2"),
-    "extended_texts": (3505, "i2"), "extra_headers": (3507, "i2"), "extra_headers_low": (3509, "i2"),
-    "trace_count": (3513, "u8"), "first_trace": (3521, "u8"),
+    "sweep_type": (3239, "i2"), "taper_start_ms": (3243, "i2"), "taper_end_ms": (3245, "i2"),
+    "taper_type": (3247, "i2"), "correlated": (3249, "i2"), "units": (3255, "i2"), "long_samples": (3269, "i4"),
+    "exact_interval_us": (3273, "f8"), "byte_order": (3297, "i4"), "major": (3501, "u1"), "minor": (3502, "u1"),
+    "fixed_length": (3503, "i2"), "extended_texts": (3505, "i2"), "extra_headers": (3507, "i2"),
+    "extra_headers_low": (3509, "i2"), "trace_count": (3513, "u8"), "first_trace": (3521, "u8"),
 }  # fmt: skip
 
 _TRACE = {
@@ -29,8 +29,9 @@ _TRACE = {
     "receiver_east": (81, "i4"), "receiver_north": (85, "i4"), "map_units": (89, "i2"), "delay_ms": (109, "i2"),
     "samples": (115, "u2"), "interval_us": (117, "u2"), "correlated": (125, "i2"), "sweep_start_hz": (127, "i2"),
     "sweep_end_hz": (129, "i2"), "sweep_ms": (131, "i2"), "sweep_type": (133, "i2"), "taper_start_ms": (135, "i2"),
-    "taper_end_ms": (137, "i2"), "taper_type": (139, "i2"), "year": (157, "i2"), "day": (159, "i2"), "hour": (161, "i2"),
-    "minute": (163, "i2"), "second": (165, "i2"), "time_basis": (167, "i2"), "time_scalar": (215, "i2"),
+    "taper_end_ms": (137, "i2"), "taper_type": (139, "i2"), "year": (157, "i2"), "day": (159, "i2"),
+    "hour": (161, "i2"), "minute": (163, "i2"), "second": (165, "i2"), "time_basis": (167, "i2"),
+    "time_scalar": (215, "i2"),
 }  # fmt: skip
 
 

@@ -160,7 +160,7 @@ class SegyFile:
 def _scaled(values: Array, scalar: Array) -> Floats:
     """A positive scalar multiplies, a negative one divides, and 0 means 1."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
-    return np.where(scalar < 0, values / size, values * size)
+    return np.asarray(np.where(scalar < 0, values / size, values * size))
 
 
 def _fill_headers(headers: Array, raw: Array, metres: float) -> None:
@@ -176,7 +176,7 @@ def _fill_headers(headers: Array, raw: Array, metres: float) -> None:
 
 def _from_ibm(words: Array) -> Floats:
     size = np.ldexp((words & 0xFFFFFF).astype(float), 4 * ((words >> 24 & 0x7F).astype(np.int32) - 64) - 24)
-    return np.where(words >> 31, -size, size)
+    return np.asarray(np.where(words >> 31, -size, size))
 
 
 def _time(header: Any) -> float:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from acq.files import printable, read_text, whole_file
 from acq.units import METRES
 from dsp.arrays import Floats
 from dsp.errors import BadInput
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _LIMIT_MB = 300
@@ -72,7 +76,7 @@ def _plain_name(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", name.lower().replace("µ", "u").replace("μ", "u")).strip("_")
 
 
-def _split(text: str, delimiter: str) -> "csv._reader":
+def _split(text: str, delimiter: str) -> "Reader":
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")

@@ -54,13 +54,13 @@ class Stations(Section):
 
 
 class Sources(Stations):
-    elements: int = Field(1, ge=1, le=16)
+    elements: int = Field(default=1, ge=1, le=16)
 
 
 class Receivers(Stations):
-    channels: int = Field(1, ge=1, le=240)
+    channels: int = Field(default=1, ge=1, le=240)
     channel_spacing: Spacing | None = None
-    aperture_deg: float = Field(45, gt=0, le=90)
+    aperture_deg: float = Field(default=45, gt=0, le=90)
 
     @property
     def step(self) -> int:
@@ -83,15 +83,15 @@ class SignatureSection(Section):
     band_hz: tuple[float, float]
     inverted: bool = False
     carrier: Literal["cycle", "half-cycle"] = "cycle"
-    chip_samples: int | None = Field(None, ge=1, le=1000)
-    degree: int | None = Field(None, ge=1, le=16)
+    chip_samples: int | None = Field(default=None, ge=1, le=1000)
+    degree: int | None = Field(default=None, ge=1, le=16)
     shift_ms: Milliseconds | None = None
     sequences: Literal["shifted", "distinct"] = "shifted"
-    pulses: int | None = Field(None, ge=2, le=100)
+    pulses: int | None = Field(default=None, ge=2, le=100)
     length_ms: Milliseconds | None = None
-    taper_ms: float | None = Field(None, ge=0, le=60_000)
+    taper_ms: float | None = Field(default=None, ge=0, le=60_000)
     direction: Literal["up", "down"] = "up"
-    db_per_octave: float = Field(0.0, ge=-12, le=12)
+    db_per_octave: float = Field(default=0.0, ge=-12, le=12)
     file: str | None = None
     periodic: bool = False
 
@@ -125,12 +125,12 @@ _KEYS_OF_KINDS = {
 
 
 class Recording(Section):
-    sample_us: float = Field(100, ge=10, le=10_000)
+    sample_us: float = Field(default=100, ge=10, le=10_000)
     listen_ms: Milliseconds = 100
-    stacks: int = Field(16, ge=1, le=4096)
-    surface_stacks: int = Field(1, ge=1, le=64)
+    stacks: int = Field(default=16, ge=1, le=4096)
+    surface_stacks: int = Field(default=1, ge=1, le=64)
     flip_polarity: bool = False
-    gain_db: int = Field(0, ge=-40, le=80)
+    gain_db: int = Field(default=0, ge=-40, le=80)
 
     @model_validator(mode="after")
     def _check_flips(self) -> Self:
@@ -148,9 +148,9 @@ class Decoding(Section):
 
 
 class Tool(Section):
-    memory_samples: int | None = Field(None, ge=16, le=1_048_576)
-    baud: int = Field(38_400, ge=1200, le=12_000_000)
-    winch_m_per_min: float = Field(18, ge=0.1, le=600)
+    memory_samples: int | None = Field(default=None, ge=16, le=1_048_576)
+    baud: int = Field(default=38_400, ge=1200, le=12_000_000)
+    winch_m_per_min: float = Field(default=18, ge=0.1, le=600)
 
 
 class Plan(Section):

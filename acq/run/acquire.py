@@ -76,9 +76,9 @@ def _record(
                 drive_id = writer.add_drive(Drive(signature, measured))
                 if job.settings.drive == "measured":
                     decoder = ShotDecoder(signature, job.settings, measured)
-            fired = time.time()
+            fired, elements = time.time(), np.asarray(planned.wanted.any(axis=1))
             records = [
-                trucks.shoot(planned.wanted.any(axis=1), polarity, lambda activity: daemon.show(activity=activity))
+                trucks.shoot(elements, polarity, lambda activity: daemon.show(activity=activity))
                 for polarity in np.resize([1, -1 if recording.flip_polarity else 1], recording.surface_stacks).tolist()
             ]
             headers = _headers(job, planned, source_z, receiver_z)

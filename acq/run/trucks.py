@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from acq.errors import Fault
+from acq.plan.model import Stations
 from acq.plan.reading import Job
 from acq.survey.shot import Record
 from acq.wire import messages as wire
@@ -63,7 +64,7 @@ class Trucks:
 
     def move(self, source_depth: float, receiver_depth: float) -> tuple[float, float]:
         """Run both winches at once, and return the depths that they measure."""
-        moves = (
+        moves: tuple[tuple[Tool, float, Stations], ...] = (
             (self._source, source_depth, self._plan.sources),
             (self._receiver, receiver_depth, self._plan.receivers),
         )

@@ -18,7 +18,7 @@ class NoDaemon(BadInput):
 
 
 def connect(kind: int, address: str) -> zmq.Socket[bytes]:
-    socket = zmq.Context.instance().socket(kind)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
     socket.linger = 0
     socket.rcvhwm = 32
     socket.maxmsgsize = messages.MAX_SHOT_BYTES

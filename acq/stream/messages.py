@@ -61,5 +61,6 @@ def unpack_shot(packed: dict[str, Any]) -> Shot:
     """Fields that a newer daemon adds are ignored."""
     headers = np.array(list(zip(*(packed["headers"][name] for name in FIELDS), strict=True)), HEADER)
     samples = np.frombuffer(packed["samples"], "<f4").reshape(headers.size, -1)
-    known = {field.name: packed[field.name] for field in fields(Shot) if field.name in packed}
-    return Shot(**(known | {"headers": headers, "samples": samples}))
+    known: dict[str, Any] = {field.name: packed[field.name] for field in fields(Shot) if field.name in packed}
+    known.update(headers=headers, samples=samples)
+    return Shot(**known)

@@ -23,6 +23,7 @@ try:
     _UNPLUGGED: tuple[type[Exception], ...] = (OSError, termios.error)  # SerialException is an OSError
 except ImportError:
     _UNPLUGGED = (OSError,)
+_NOT_OPENED: tuple[type[Exception], ...] = (ValueError, *_UNPLUGGED)
 
 
 class Link:
@@ -37,7 +38,7 @@ class Link:
             if not port.startswith("rfc2217"):
                 self._port.write_timeout = 1 + 2 * frames.MAX_FRAME * self._byte_s
             self._port.open()
-        except (ValueError, *_UNPLUGGED) as error:
+        except _NOT_OPENED as error:
             raise BadInput(f"--{name} {port}: {_why_not_open(error)}") from None
 
     def close(self) -> None:

@@ -114,9 +114,8 @@ def _pick(traces: Floats, period: float, picks: Floats) -> None:
         if rough < 0:
             continue
         noise = np.sqrt(_variance(sums, squares, max(0, rough - _NOISE_CYCLES * cycle), rough) + floor)
-        if np.sqrt(power) < _CREDIBLE * noise * (
-            1 + max(cycle / 2, 10) / rough
-        ):  # a short lead says less about the noise
+        doubt = 1 + max(cycle / 2, 10) / rough  # a short lead says less about the noise
+        if np.sqrt(power) < _CREDIBLE * noise * doubt:
             continue
         start = max(0, rough - cycle // 2)
         foot, height = _foot(x, rough, cycle, (sums[rough] - sums[start]) / (rough - start), noise)

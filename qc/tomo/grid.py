@@ -32,7 +32,7 @@ class Grid:
                 math.sqrt(width * height / _DEFAULT_CELLS), min(spacing / 2, width / 8), (width + height) / 1000
             )
             decade = 10.0 ** math.floor(math.log10(least))
-            cell = next(size * decade for size in _ROUND_SIZES if size * decade >= least * 0.999)
+            cell = next(round(size * decade, 9) for size in _ROUND_SIZES if size * decade >= least * 0.999)
         if not 0 < cell <= max(width, height):
             raise BadInput(
                 f"--cell {cell:g}: the section is {width:g} m by {height:g} m. Give a size in metres within that."
@@ -43,7 +43,7 @@ class Grid:
                 "Give a larger size, in metres."
             )
         # Rows start at a multiple of the cell, so that surveys of the same wells share their cells.
-        top = math.floor(z[0] / cell + 1e-6) * cell
+        top = round(math.floor(z[0] / cell + 1e-6) * cell, 9)
         return cls(
             x[0], top, cell, max(1, math.ceil((z[1] - top) / cell - 1e-6)), max(1, math.ceil(width / cell - 1e-6))
         )

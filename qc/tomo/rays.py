@@ -22,7 +22,7 @@ def path_lengths(grid: Grid, picks: Array) -> sparse.csr_array:
             f"{MAX_SEGMENTS:,}. Give a larger --cell."
         )
     starts, cells, lengths = np.zeros(len(ends) + 1, np.int32), np.empty(most, np.int32), np.empty(most)
-    _trace(ends, grid.rows, grid.columns, grid.cell, starts, cells, lengths)
+    _trace(ends, grid.rows, grid.columns, float(grid.cell), starts, cells, lengths)
     used = starts[-1]
     return sparse.csr_array((lengths[:used], cells[:used], starts), shape=(len(ends), grid.rows * grid.columns))
 

@@ -10,6 +10,7 @@ from qc.tomo.grid import Grid
 VERTICAL_WEIGHT = 0.2  # rock changes faster downward than sideways, so vertical differences cost less
 _TOLERANCE = 0.02  # of the gradient at the start; a warm start makes each solve a small correction
 _MOST_ITERATIONS = 150
+_REFERENCE_CELLS = 2500
 
 
 def _second_differences(size: int) -> sparse.csr_array:
@@ -37,7 +38,9 @@ class Solver:
         across_values, down_values = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (columns, rows))
         self._eigenvalues = across_values + VERTICAL_WEIGHT**2 * down_values[:, None]
         # Smoothing is stated against the weight of the data on a cell, so that one figure suits any survey.
-        self._scale = float(np.sum(lengths.data**2) / lengths.shape[1])
+        # The last factor makes it the same smoothing in metres whatever the size of the cells.
+        self._data_weight = float(np.sum(lengths.data**2) / lengths.shape[1])
+        self._scale = self._data_weight * (lengths.shape[1] / _REFERENCE_CELLS) ** 1.5
 
     def residuals(self, slowness: Floats, weights: Floats) -> tuple[Floats, float]:
         """Measured less modelled times, and the time zero."""
@@ -48,7 +51,7 @@ class Solver:
     def solve(self, start: Floats, weights: Floats, smoothing: float) -> Floats:
         weights = weights / weights.mean()
         strength = smoothing**2 * self._scale
-        inverse = 1 / (strength * self._eigenvalues + self._scale * min(1, smoothing**2) + 1e-300)
+        inverse = 1 / (strength * self._eigenvalues + min(self._data_weight, strength) + 1e-300)
 
         def normal(slowness: Floats) -> Floats:
             times = self._lengths @ slowness
