@@ -17,7 +17,7 @@ _P_WAVE = {"", "p", "pg", "direct", "first"}
 
 
 def write_picks(path: Path, shots: Iterable[Shot], name: str) -> tuple[int, int]:
-    """Pick the shots, and return the numbers of traces and of picks. Recorded traces count through the survey `name`."""
+    """Pick the shots, and count the traces and the picks. Recorded traces are numbered through the file `name`."""
     traces = picked = 0
 
     def rows() -> Iterator[list[object]]:
@@ -50,7 +50,9 @@ def read_picks(path: Path) -> tuple[Array, list[str]]:
         if (gaps := np.flatnonzero(timed & ~(np.abs(picks[name]) < 1e9))).size:
             raise BadInput(f"{path}, line {table.lines[gaps[0]]}: {name} is missing or out of range. Fill it in.")
     if (negative := np.flatnonzero(timed & (picks["error"] < 0))).size:
-        raise BadInput(f"{path}, line {table.lines[negative[0]]}: an error cannot be negative. Mend it or leave it out.")
+        raise BadInput(
+            f"{path}, line {table.lines[negative[0]]}: an error cannot be negative. Mend it or leave it out."
+        )
     p_wave = np.array([phase.lower() in _P_WAVE for phase in table.text("phase") or [""] * picks.size], bool)
     reasons = {"have no time": ~timed, "are of a phase other than P": timed & ~p_wave}
     warnings = [f"{path}: {rows.sum()} rows {why}, and were left out." for why, rows in reasons.items() if rows.any()]

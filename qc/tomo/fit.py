@@ -67,7 +67,7 @@ class Fit:
         """
         held = np.random.default_rng(0).random(weights.size) < _HELD_OUT
         steps: list[tuple[float, Floats, Floats]] = []
-        residuals, fitted = [], np.False_
+        residuals, fitted = [], False
         for smoothing in _LADDER:
             slowness, weights = self.refine(slowness, weights, smoothing, ~held)
             if steps and (slowness.min() <= 0 or smoothing * np.sqrt(2) < _BENDING * spread(slowness[covered])):
@@ -76,7 +76,7 @@ class Fit:
             residuals.append(self.solver.residuals(slowness, weights * ~held)[0])
             if fitted:  # one step further, because stated errors are often generous
                 break
-            fitted = self.errors.all() and np.average((residuals[-1] / self.errors) ** 2, weights=weights) <= 1
+            fitted = bool(self.errors.all() and np.average((residuals[-1] / self.errors) ** 2, weights=weights) <= 1)
         if not held.any():
             return steps[0]
         scores = np.array([np.sqrt(np.average(r[held] ** 2, weights=weights[held])) for r in residuals])

@@ -63,7 +63,7 @@ def section_of(picks: Array, cell: float | None = None) -> Grid:
 
 
 def invert(picks: Array, grid: Grid, *, time_zero: bool = False, previous: Model | None = None) -> Model:
-    """Invert rows of PICK along straight rays. A `previous` model on the same grid gives the start and the smoothing."""
+    """Invert rows of PICK along straight rays. A `previous` model on the same grid gives the start and smoothing."""
     distances = np.hypot(picks["receiver_x"] - picks["source_x"], picks["receiver_z"] - picks["source_z"])
     usable = np.isfinite(picks["time"]) & (distances > 1e-6) & (time_zero | (picks["time"] > 0))
     _require_enough(int(usable.sum()))
@@ -72,7 +72,9 @@ def invert(picks: Array, grid: Grid, *, time_zero: bool = False, previous: Model
     lengths = path_lengths(grid, picks[usable])
     known = stated > 0
     errors = np.where(known, stated, np.median(stated[known]) if known.any() else 0.0)
-    fit = Fit(Solver(grid, lengths, times, time_zero=time_zero), errors, uniform * distances, neighbours_of(picks[usable]))
+    fit = Fit(
+        Solver(grid, lengths, times, time_zero=time_zero), errors, uniform * distances, neighbours_of(picks[usable])
+    )
 
     slowness = np.full(lengths.shape[1], uniform) if previous is None else 1 / previous.velocity.ravel()
     residuals = times - lengths @ slowness

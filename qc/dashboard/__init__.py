@@ -1,0 +1,1 @@
+"""The dashboard. It draws a `View` and holds no science."""

@@ -1,0 +1,1 @@
+"""A survey as its shots arrive: picked and inverted on threads, with no screen."""

@@ -1,0 +1,3 @@
+from xwell.main import main
+
+main()

@@ -1,0 +1,55 @@
+"""xwell plan"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xwell import output
+from xwell.commands.options import PlanFile
+
+_FAST_ROCK_M_S = 3000
+
+
+def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")], json: output.Json = False) -> None:
+    """Write a commented plan to edit."""
+    from acq.files import whole_file
+    from acq.plan.template import template
+    from dsp.errors import BadInput
+
+    if file.exists():
+        raise BadInput(f"{file} exists already. Name a new file.")
+    with whole_file(file) as partial:
+        partial.write_text(template(), "utf-8")
+    output.result({"plan": str(file)}, json)
+
+
+def check(plan: PlanFile, json: output.Json = False) -> None:
+    """Validate a plan, and predict its shots, traces, rig time and disk."""
+    from acq.plan.forecast import forecast
+    from acq.plan.reading import blaming, load_job
+    from acq.units import duration
+    from dsp.decode.decoder import Decoder
+
+    job = load_job(plan)
+    with blaming(plan):
+        Decoder(job.signature, job.settings.method)
+    cost, schedule = forecast(job), job.schedule
+    fields = {
+        "name": job.plan.survey.name,
+        "separation_m": round(job.plan.separation, 3),
+        "source_stations": schedule.source_depths.size,
+        "receiver_stations": schedule.receiver_depths.size,
+        "shots": schedule.shots,
+        "traces": schedule.traces,
+        "record_samples": job.signature.record_samples,
+        "rig_time": duration(cost.rig_s),
+        "rig_time_s": round(cost.rig_s),
+        "moving_s": round(cost.moving_s),
+        "firing_s": round(cost.firing_s),
+        "sending_s": round(cost.sending_s),
+        "disk_mb": round(cost.disk_bytes / 1e6, 2),
+        "slowest_wave_m_s": round(cost.slowest_m_s),
+    }
+    late = f"on the longest rays, a wave slower than {cost.slowest_m_s:,.0f} m/s comes after recording.listen_ms."
+    output.result(fields, json, [late] if cost.slowest_m_s > _FAST_ROCK_M_S else [])
