@@ -18,6 +18,15 @@ _MARKS = (
 )
 
 
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in a refusal that names only a key."""
+    try:
+        yield
+    except BadInput as refusal:
+        raise BadInput(f"{path}: {refusal}") from None
+
+
 def require_file(path: Path) -> None:
     if path.is_dir():
         raise BadInput(f"{path} is a folder. Name a file.")

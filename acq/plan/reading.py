@@ -3,15 +3,14 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from acq.files import read_text
+from acq.files import blaming, read_text
 from acq.formats.waveforms import read_waveform
 from acq.plan.model import Plan
 from acq.plan.schedule import Schedule
@@ -38,15 +37,6 @@ class Job:
     @property
     def settings(self) -> Settings:
         return Settings(**self.plan.decoding.model_dump())
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Name the file in a refusal that names only a key."""
-    try:
-        yield
-    except BadInput as refusal:
-        raise BadInput(f"{path}: {refusal}") from None
 
 
 def load_job(path: Path) -> Job:

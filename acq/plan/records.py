@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from acq.files import require_output
+from acq.files import blaming, require_output
 from acq.formats.waveforms import read_npy, write_npy
-from acq.plan.reading import blaming, load_job
+from acq.plan.reading import load_job
 from acq.survey.shot import Flag, flag_samples
 from dsp.clipping import looks_clipped
 from dsp.decode.shot import Settings, ShotDecoder, Take

@@ -11,7 +11,8 @@ import msgspec
 import numpy as np
 
 from acq.errors import Fault
-from acq.plan.reading import Job, blaming
+from acq.files import blaming
+from acq.plan.reading import Job
 from acq.plan.schedule import PlannedShot
 from acq.run.daemon import Daemon, Report
 from acq.run.states import State

@@ -101,9 +101,19 @@ class Span(msgspec.Struct, frozen=True):
 
     @classmethod
     def of(cls, values: Floats) -> "Span":
-        stations = np.unique(np.round(values, 4))
-        step = float(np.median(np.diff(stations))) if stations.size > 1 else 0.0
+        stations = station_numbers(values)
+        means = np.bincount(stations, values) / np.bincount(stations)
+        step = round(float(np.median(np.diff(means))), 6) if means.size > 1 else 0.0
         return cls(float(values.min()), float(values.max()), step)
+
+
+def station_numbers(depths: Floats) -> Ints:
+    """From 0 at the top. Measured depths scatter about their station, so gaps far below the usual one do not count."""
+    distinct, which = np.unique(np.round(depths, 4), return_inverse=True)
+    gaps = np.diff(distinct)
+    rising = np.sort(gaps)
+    usual = rising[np.searchsorted(np.cumsum(rising), 0.2 * gaps.sum())] if gaps.size else 0.0
+    return np.asarray(np.concatenate([[0], np.cumsum(gaps > 0.3 * usual)])[which], int)
 
 
 class Outline(msgspec.Struct, frozen=True):

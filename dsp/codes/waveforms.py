@@ -1,8 +1,7 @@
 """Sweeps and carrier chips."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.signal.windows import tukey
+import scipy
 
 from dsp.arrays import Floats
 
@@ -20,8 +19,8 @@ def sweep(
         frequency = start_hz * (end_hz / start_hz) ** progress
     else:
         frequency = (start_hz**power + progress * (end_hz**power - start_hz**power)) ** (1 / power)
-    phase = 2 * np.pi * cumulative_trapezoid(frequency, dx=sample_s, initial=0)
-    return np.asarray(np.sin(phase) * tukey(samples, 2 * taper_samples / samples))
+    phase = 2 * np.pi * scipy.integrate.cumulative_trapezoid(frequency, dx=sample_s, initial=0)
+    return np.asarray(np.sin(phase) * scipy.signal.windows.tukey(samples, 2 * taper_samples / samples))
 
 
 def chip(samples: int, cycles: float) -> Floats:

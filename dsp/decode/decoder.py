@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.signal import hilbert
+import scipy  # scipy.signal takes a second to import, and loads when it is first used
 
 from dsp.arrays import Array, Floats
 from dsp.decode.fourier import FourierCorrelator
@@ -72,7 +72,7 @@ class Decoder:
         traces = self._unmix(traces)
         if self._envelope:
             size = traces.shape[-1]
-            return np.abs(hilbert(traces, 2 * size))[..., :size].astype(np.float32)
+            return np.abs(scipy.signal.hilbert(traces, 2 * size))[..., :size].astype(np.float32)
         return traces
 
 

@@ -5,9 +5,8 @@ break, so a record is both stretched and, by the time its periods are stacked, e
 """
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import czt
 
 from dsp.arrays import Array, Floats
 from dsp.decode.decoder import Decoder
@@ -28,7 +27,8 @@ def undo_drift(record: Array, drift: float, periods_before: float) -> Floats:
         spectrum = fft.rfft(record.astype(float)) / size
         spectrum[..., 1 : (size + 1) // 2] *= 2
         # The chirp z-transform sums the record's Fourier series on the stretched grid.
-        resampled = czt(spectrum, size, w=np.exp(2j * np.pi * step / size), a=np.exp(-2j * np.pi * first / size))
+        ratio, start = np.exp(2j * np.pi * step / size), np.exp(-2j * np.pi * first / size)
+        resampled = scipy.signal.czt(spectrum, size, ratio, start)
     return np.asarray(resampled.real, np.float32)
 
 
@@ -52,7 +52,7 @@ def estimate_drift(decoder: Decoder, record: Array) -> tuple[float, float]:
     for _ in range(5):
         traces = decoded(drift)
         slope = (decoded(drift + _PROBE) - traces) / _PROBE
-        power = uniform_filter1d(traces**2, int(32 * wavelet_samples))
+        power = scipy.ndimage.uniform_filter1d(traces**2, int(32 * wavelet_samples))
         weight = 1 / np.maximum(power, 1e-12 * power.max())
         information = np.sum(weight * slope**2)
         drift = float(np.clip(drift - np.sum(weight * slope * traces) / information, -MAX_DRIFT, MAX_DRIFT))

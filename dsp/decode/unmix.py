@@ -5,8 +5,8 @@ made of chips, the equations are the same for each sample within a chip, and the
 """
 
 import numpy as np
+import scipy
 from scipy import fft, linalg
-from scipy.signal.windows import tukey
 
 from dsp.arrays import Floats
 from dsp.chipped import window_chips
@@ -68,4 +68,4 @@ def _wavelet_window(signature: Signature, size: int) -> Floats:
     spec = signature.spec
     low, high = signature.bands_hz[0] if signature.bands_hz else spec.band_hz
     half = min(round(_WAVELET_LOBES / abs(high - low) / spec.sample_s), (size - 1) // 2)
-    return np.roll(np.pad(tukey(2 * half + 1, 0.75), (0, size - 2 * half - 1)), -half)
+    return np.roll(np.pad(scipy.signal.windows.tukey(2 * half + 1, 0.75), (0, size - 2 * half - 1)), -half)

@@ -44,7 +44,7 @@ KEYS = [
     Binding("2", "enlarge('chart')", show=False),
     Binding("3", "enlarge('tomogram')", show=False),
     Binding("escape", "enlarge('')", show=False),
-    Binding("q", "quit", "Quit", tooltip="Close the dashboard. A daemon of its own goes on"),
+    Binding("q", "quit", "Quit", tooltip="Close it. `xwell acquire` goes on; a demo ends"),
     Binding("ctrl+c", "quit", show=False, priority=True),
 ]
 _MOST_ZOOM = 6
@@ -76,7 +76,7 @@ class Dashboard(App[None]):
         yield self._status
         yield Horizontal(*self.panels.values(), id="panels")
         yield self._notices
-        yield Footer(compact=True)
+        yield Footer()
 
     def on_mount(self) -> None:
         self.follower.__enter__()

@@ -59,9 +59,9 @@ def gather(view: View, cursor: Cursor, rows: int, columns: int) -> Picture | Bla
         places, reach = np.arange(members.size) + 1.0, 0.5
     else:
         moving = "source" if sort == "receiver" else "receiver"
-        title = f"{sort.capitalize()} fan at {view.picks[f'{sort}_z'][trace] / metres:.6g} {unit}"
+        title = f"{sort.capitalize()} {view.picks[f'{sort}_z'][trace] / metres:.6g} {unit}"
         y, places = _depth_axis(view, f"{moving} depth"), view.picks[f"{moving}_z"][members] / metres
-        reach = max(stations(view, moving).step / metres, (y.high - y.low) / rows) * 0.51
+        reach = max(stations(view, moving).step / metres, (y.high - y.low) / rows) * 0.6
     x, pixels = _time_axis(view, cursor, members), np.full((rows, columns), EMPTY)
     for row, depth in enumerate(y.centres(rows)):
         nearest = int(np.argmin(np.abs(places - depth)))

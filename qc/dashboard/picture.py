@@ -12,7 +12,7 @@ from dsp.arrays import Floats, Ints
 
 LEVELS = 48
 EMPTY, PICKED, DECLINED = range(LEVELS, LEVELS + 3)
-BACKGROUND, PICKED_COLOUR, DECLINED_COLOUR = "#121212", "#ffb000", "#ff3b6b"
+BACKGROUND, PICKED_COLOUR, DECLINED_COLOUR = "#121212", "#ffb000", "#8c3a3a"
 
 
 @cache

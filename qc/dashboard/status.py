@@ -50,11 +50,11 @@ def progress(view: View, width: int) -> Text:
             Text(f"{len(view.warned):,} with warnings", "not dim #ffb000") if view.warned else "",
             f"{status.traces:,}/{outline.planned_traces:,} traces",
             f"{duration(status.remaining_s)} left" if status.remaining_s else "",
-            f"crosstalk ≤ {meter:.0f} dB" if meter is not None else "",
+            f"crosstalk and noise {meter:.0f} dB" if meter is not None else "",
             f"{status.retries:,} link retries" if status.retries else "",
         ]
     )
-    length = max(8, min(40, width - 72))
+    length = max(8, min(40, width - 80))
     done = min(length, length * status.traces // max(outline.planned_traces, 1))
     return Text.assemble(" ", ("━" * done, "#4ebf71"), ("━" * (length - done), "#444444"), " ", words)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from acq.survey.shot import station_numbers
 from dsp.arrays import Array, Bools, Floats, Ints
 from qc.tomo.solver import Solver
 
@@ -20,7 +21,7 @@ _PLAUSIBLE = 0.005  # of the travel time: straight rays through square cells can
 
 def neighbours_of(picks: Array) -> Ints:
     """For each pick, the nearest ones on the chart of source station against receiver station, itself among them."""
-    stations = np.column_stack([np.unique(picks[end], return_inverse=True)[1] for end in ("source_z", "receiver_z")])
+    stations = np.column_stack([station_numbers(picks[end]) for end in ("source_z", "receiver_z")])
     return np.asarray(KDTree(stations).query(stations, min(_NEIGHBOURS, picks.size))[1])
 
 

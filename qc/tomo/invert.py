@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from acq.survey.shot import Span
 from dsp.arrays import Array, Bools, Floats, Ints
@@ -116,8 +115,10 @@ def _uniform_slowness(distances: Floats, times: Floats, time_zero: bool) -> floa
         return float(np.median(times / distances))
     if np.std(distances) < _LEAST_LENGTH_SPREAD * np.mean(distances):
         raise BadInput("the rays are all about one length, which cannot fix a time zero. Do not solve for it.")
-    some = np.random.default_rng(0).permutation(times.size)[:500]
-    slope = float(stats.siegelslopes(times[some], distances[some])[0])
+    order = np.argsort(distances)
+    near, far = order[: order.size // 2], order[-(order.size // 2) :]
+    apart = distances[far] - distances[near]
+    slope = float(np.median((times[far] - times[near])[apart > 0] / apart[apart > 0]))
     if not slope > 0:
         raise BadInput("the times do not grow with distance, so they cannot fix a time zero. Check the positions.")
     return slope

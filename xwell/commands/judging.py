@@ -153,8 +153,7 @@ def invert(
     """Make a velocity model by straight-ray tomography."""
     import numpy as np
 
-    from acq.files import is_database, require_output
-    from acq.plan.reading import blaming
+    from acq.files import blaming, is_database, require_output
     from qc import tables
     from qc.picking.picker import PICK, pick_shot
     from qc.tomo import invert

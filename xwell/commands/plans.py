@@ -26,8 +26,9 @@ def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")
 
 def check(plan: PlanFile, json: output.Json = False) -> None:
     """Validate a plan, and predict its shots, traces, rig time and disk."""
+    from acq.files import blaming
     from acq.plan.forecast import forecast
-    from acq.plan.reading import blaming, load_job
+    from acq.plan.reading import load_job
     from acq.units import duration
     from dsp.decode.decoder import Decoder
 

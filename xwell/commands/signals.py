@@ -18,9 +18,9 @@ def codes(
     json: output.Json = False,
 ) -> None:
     """Report the signature that a plan gets, and how well it separates."""
-    from acq.files import require_output
+    from acq.files import blaming, require_output
     from acq.formats.waveforms import write_npy
-    from acq.plan.reading import blaming, load_job
+    from acq.plan.reading import load_job
     from dsp.decode.decoder import Decoder
     from dsp.merit import merit
 
