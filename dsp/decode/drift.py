@@ -36,7 +36,7 @@ def estimate_drift(decoder: Decoder, record: Array) -> tuple[float, float]:
     """The drift that leaves the traces quietest between their arrivals, and its standard error.
 
     Stretching a code smears each arrival over all lags in a known pattern, which is fitted where the traces are
-    otherwise quiet. A stretched sweep only moves, so sweeps give a large error.
+    otherwise quiet. The decoder must be exact, and the signature a code: a stretched sweep or pulse only moves.
     """
     signature = decoder.signature
     record = record[np.isfinite(record).all(axis=1) & record.any(axis=1)]

@@ -11,9 +11,11 @@ import numpy as np
 
 from dsp.arrays import Floats, Ints
 from dsp.codes import msequences
-from dsp.decode.simd import LANES, load, splat, store
+from dsp.decode.simd import LANES, load, prefetch, splat, store
 from dsp.jit import inlined, kernel, share
 from dsp.signature import Signature
+
+_CACHE_LINE = 16  # samples
 
 
 class HadamardCorrelator:
@@ -92,12 +94,17 @@ def _gather(samples: Floats, lane: int, width: int, take: Ints, work: Floats) ->
 
 
 @inlined
-def _later_stages(work: Floats, size: int) -> None:
-    step = 8 * LANES
+def _later_stages(work: Floats, size: int, upcoming: Floats) -> None:
+    """Meanwhile fetch the `upcoming` channel, because no processor can guess the order in which it will be read."""
+    step, fetched = 8 * LANES, 0
     while 8 * step <= size:
         for block in range(0, size, 8 * step):
             for i in range(block, block + step, LANES):
                 _eight_in_place(work, i, step)
+                if fetched < upcoming.size:
+                    prefetch(upcoming, fetched)
+                    prefetch(upcoming, fetched + _CACHE_LINE)
+                    fetched += 2 * _CACHE_LINE
         step *= 8
     if 4 * step == size:
         for i in range(0, step, LANES):
@@ -147,7 +154,7 @@ def _correlate(
         for first in range(0, chip, LANES):
             lane = max(0, min(first, chip - LANES))  # a long chip's last vector overlaps the one before
             _gather(record[channel], lane, min(chip, LANES), take, work)
-            _later_stages(work, size)
+            _later_stages(work, size, record[min(channel + 1, stop - 1)])
             level = splat(offset) * load(work, 0)  # row 0 is the plain sum, which the code's offset multiplies
             for slot in range(slots):
                 rows, line = give[slot], lags[slot]

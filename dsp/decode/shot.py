@@ -52,7 +52,15 @@ class ShotDecoder:
         if settings.drive == "measured" and measured is None:
             raise BadInput('decoding.drive: no measured drive came with these records. Use drive = "ideal".')
         self.decoder = Decoder(signature, settings.method, measured if settings.drive == "measured" else None)
-        self._settings = settings
+        self._settings, self._exact = settings, self.decoder
+        if settings.drift == "estimate":
+            if signature.spec.kind in ("sweep", "pulse", "file"):
+                raise BadInput(
+                    f'decoding.drift: with kind = "{signature.spec.kind}", drift cannot be told from a change of '
+                    'travel time. Use drift = "timed".'
+                )
+            if settings.method == "correlation":  # whose own leak would be taken for drift
+                self._exact = Decoder(signature, "auto", measured if settings.drive == "measured" else None)
 
     def decode(self, takes: Sequence[Take]) -> Decoded:
         signature, settings = self.decoder.signature, self._settings
@@ -74,7 +82,7 @@ class ShotDecoder:
 
     def _drift(self, take: Take) -> float:
         if self._settings.drift == "estimate":
-            drift, error = estimate_drift(self.decoder, take.samples)
+            drift, error = estimate_drift(self._exact, take.samples)
             return drift if abs(drift) > 4 * error else 0.0
         return take.timed_drift if self._settings.drift == "timed" else 0.0
 

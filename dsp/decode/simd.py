@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -46,6 +47,21 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, _lanes), emit
 
 
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, word = (
+            builder.bitcast(_pointer(context, builder, signature, arguments), cgutils.voidptr_t),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        for_reading, into_level_2, data = word(0), word(2), word(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, for_reading, into_level_2, data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), emit
+
+
 def _splat(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         one = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
@@ -67,6 +83,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 
 load = intrinsic(_load)  # load(array, index): eight values from a contiguous float32 array
 store = intrinsic(_store)  # store(array, index, lanes)
+prefetch = intrinsic(_prefetch)  # prefetch(array, index): a hint, harmless at any index
 splat = intrinsic(_splat)  # splat(value): the value in every lane
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")

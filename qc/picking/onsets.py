@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from dsp.jit import kernel
 
 _CREDIBLE = 4.0  # an arrival's RMS over that of the noise before it
@@ -11,6 +11,7 @@ _EARLIER = 4.0  # the same, for a weak arrival that leads a strong one
 _SMOOTHING = 1 / 10  # of a period
 _QUIET = 2e-3  # of the loudest cycle: noise below this is taken to be this
 _NOISE_CYCLES = 3
+_STEADY, _STEADY_SAMPLES = 2.2, 32  # the loudest block of a trace of noise, over a quiet one
 _LOBE = 4.0  # a first lobe's height over the noise
 _FOOT = 0.1  # of that height
 
@@ -34,7 +35,18 @@ def pick_onsets(traces: Floats) -> tuple[Floats, Floats, float]:
     period = dominant_period(x)
     picks = np.full((2, len(x)), np.nan)
     _pick(x, period, picks)
+    picks[:, _is_steady(x, period)] = np.nan
     return picks[0], picks[1], period
+
+
+def _is_steady(traces: Floats, period: float) -> Bools:
+    """Whether each trace is about as loud all along, as noise is even when it happens to begin with a lull."""
+    size = max(_STEADY_SAMPLES, int(period))
+    blocks = traces.shape[1] // size
+    if blocks < 6:
+        return np.zeros(len(traces), bool)
+    levels = traces[:, : blocks * size].reshape(len(traces), blocks, size).std(axis=2)
+    return np.asarray(levels.max(axis=1) < _STEADY * np.quantile(levels, 0.15, axis=1))
 
 
 @kernel

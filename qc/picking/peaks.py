@@ -47,7 +47,7 @@ def _first_arrival(envelope: Floats, threshold: float, noise: float, width: floa
             continue
         alone = True
         for later in range(n + 1, envelope.size):
-            if envelope[later] > height and height - 3 * noise < envelope[later] * _SIDE_LOBE * width / (later - n):
+            if envelope[later] > height and height - 4 * noise < envelope[later] * _SIDE_LOBE * width / (later - n):
                 alone = False
                 break
         if alone:

@@ -24,13 +24,13 @@ def demo(
     """Shoot a simulated survey: simulator, daemon and dashboard together."""
     headless = headless or json
     require_terminal(headless, "Give --headless.")
-    output.line("Starting the simulator and the daemon. A first run also compiles them.", sys.stderr)
     from acq.plan.template import template
     from acq.survey.writer import require_new
     from xwell.children import Children
 
     if out:
         require_new(out)
+    output.line("Starting the simulator and the daemon. A first run also compiles them.", sys.stderr)
     with tempfile.TemporaryDirectory(prefix="xwell-demo-") as folder, Children() as children:
         plan, survey = Path(folder, "demo.toml"), out or Path(folder, "demo.xwell")
         plan.write_text(template("Demo"), "utf-8")

@@ -30,11 +30,11 @@ def check(plan: PlanFile, json: output.Json = False) -> None:
     from acq.plan.forecast import forecast
     from acq.plan.reading import load_job
     from acq.units import duration
-    from dsp.decode.decoder import Decoder
+    from dsp.decode.shot import ShotDecoder
 
     job = load_job(plan)
     with blaming(plan):
-        Decoder(job.signature, job.settings.method)
+        ShotDecoder(job.signature, job.settings, measured=job.signature.drive)
     cost, schedule = forecast(job), job.schedule
     fields = {
         "name": job.plan.survey.name,

@@ -1,0 +1,86 @@
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from acq.plan.model import Plan
+from acq.plan.reading import load_job, parse_plan
+from acq.plan.schedule import Schedule
+from acq.plan.template import template
+from dsp import BadInput
+from tests.rig import SMALL, write_plan
+
+
+@given(
+    st.integers(1, 5), st.integers(1, 7), st.integers(1, 3), st.integers(0, 60), st.integers(0, 60), st.floats(10, 80)
+)
+def test_each_pair_in_the_aperture_is_shot_once(elements, channels, step, source_span, receiver_span, aperture):
+    sources = {"top": 500, "bottom": 500 + source_span, "spacing": 3, "elements": elements}
+    receivers = {"top": 498, "bottom": 498 + receiver_span, "spacing": 2, "channels": channels}
+    receivers |= {"channel_spacing": 2 * step, "aperture_deg": aperture}
+    schedule = Schedule(Plan.model_validate(SMALL | {"sources": sources, "receivers": receivers}))
+    shots = list(schedule.remaining())
+    shot = Counter(
+        (500 + 3 * s.source_stations[e], 498 + 2 * s.receiver_stations[c])
+        for s in shots
+        for e, c in np.argwhere(s.wanted)
+    )
+    wanted = Counter(
+        (s, r)
+        for s in range(500, 501 + source_span, 3)
+        for r in range(498, 499 + receiver_span, 2)
+        if np.degrees(np.arctan2(abs(s - r), 30)) <= aperture + 1e-6
+    )
+    assert shot == wanted
+    assert (schedule.shots, schedule.traces) == (len(shots), len(wanted))
+    assert max(s.source_depth for s in shots) <= sources["bottom"]
+
+
+def test_feet_become_metres(tmp_path):
+    job = load_job(write_plan(tmp_path, survey={"units": "ft"}))
+    assert job.plan.separation == pytest.approx(9.144)
+    assert job.schedule.source_depths[:2] == pytest.approx([152.4, 153.3144])
+
+
+def test_the_templates_commented_keys_show_the_defaults():
+    assert parse_plan(re.sub(r"(?m)^# (\w+ = )", r"\1", template())).spec() == parse_plan(template()).spec()
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sources": {"spacing": None, "spaceing": 3}}, "sources.spaceing.*Did you mean spacing"),
+        ({"sources": {"channels": 3}}, r"belongs under \[receivers\]"),
+        ({"sources": {"top": 600}}, "Depth is positive down"),
+        ({"sources": {"elements": 17}}, "sources.elements: 17.*16"),
+        ({"sources": {"spacing": 0}}, "sources.spacing"),
+        ({"sources": {"bottom": 40_000}}, "limit of 5,000"),
+        ({"survey": {"units": "yards"}}, "survey.units.*'m' or 'ft'"),
+        ({"survey": {"units": None}}, "survey.units is missing"),
+        ({"receivers": {"channel_spacing": 5}}, "whole multiple"),
+        ({"receivers": {"top": 5000, "bottom": 5010}}, "no source is within the aperture"),
+        ({"receiver_well": {"east": 100, "north": 200}}, "0 m apart"),
+        ({"source_well": {"deviation": "a.csv"}}, "deviated wells are not supported"),
+        ({"signature": {"band_hz": [350]}}, "a low and a high"),
+        ({"signature": {"length_ms": 100}}, "does nothing with"),
+        ({"signature": {"kind": "file", "file": "none.npy"}}, "none.npy: no such file"),
+        ({"recording": {"flip_polarity": True}}, "surface_stacks"),
+    ],
+)
+def test_a_bad_plan_names_the_file_the_key_and_the_mend(tmp_path, changes, words):
+    with pytest.raises(BadInput, match=f"plan.toml: .*{words}"):
+        load_job(write_plan(tmp_path, **changes))
+
+
+def test_a_syntax_error_shows_its_line():
+    with pytest.raises(BadInput, match=r"line 2.*units = m"):
+        parse_plan("[survey]\nunits = m\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
+    (tmp_path / "p.toml").write_bytes(template("Forêt").replace("\n", "\r\n").encode(encoding))
+    assert load_job(tmp_path / "p.toml").plan == parse_plan(template("Forêt"))

@@ -1,0 +1,92 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import msgspec
+import numpy as np
+import pytest
+import zmq
+
+from acq import Shot
+from acq.run.replay import replay
+from acq.stream import client
+from acq.stream.address import loopback
+from acq.stream.client import command
+from acq.stream.feeds import LiveFeed
+from acq.stream.messages import Request
+from acq.stream.server import Server
+from acq.survey.reader import SurveyFile
+from dsp import BadInput
+from tests.rig import SHOTS, read, until, waiting_daemon
+
+
+def gather(feed, shots, count):
+    until(lambda: shots.extend(news for news in feed.poll(0.05) if isinstance(news, Shot)) or len(shots) >= count)
+
+
+def assert_same(shots, path):
+    assert [shot.number for shot in shots] == list(range(1, SHOTS + 1))
+    for sent, stored in zip(shots, read(path), strict=True):
+        assert np.array_equal(sent.samples, stored.samples)
+        assert np.array_equal(sent.headers, stored.headers)
+
+
+def test_a_late_subscriber_gets_every_shot_once(tmp_path):
+    with waiting_daemon(tmp_path, pause_after=3) as run, closing(LiveFeed(run.address)) as feed:
+        command(run.address, "start")
+        until(lambda: command(run.address, "status").state == "paused")
+        gather(feed, shots := [], 3)
+        command(run.address, "resume")
+        run.ending.result()  # with the subscriber stalled
+        gather(feed, shots, SHOTS)
+    assert_same(shots, run.path)
+
+
+def test_a_subscriber_says_when_the_daemon_is_gone_and_follows_the_next(tmp_path):
+    with waiting_daemon(tmp_path, pause_after=2) as first:
+        feed = LiveFeed(first.address)
+        command(first.address, "start")
+        gather(feed, shots := [], 2)
+    until(lambda: any(getattr(news, "state", "") == "stopped" for news in feed.poll(0.05)))
+    with closing(feed), waiting_daemon(tmp_path, first.address) as second:
+        until(lambda: any(getattr(news, "state", "") == "ready" for news in feed.poll(0.05)))
+        command(second.address, "start")
+        gather(feed, shots, SHOTS)
+    assert_same(shots, second.path)
+
+
+def test_a_replay_sends_the_survey_and_leaves_it_alone(small):
+    events, before = [], small.path.read_bytes()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(replay, small.path, "0", events.append, rate=100, linger_s=2, wait=False)
+        with closing(LiveFeed(until(lambda: events)[0]["address"])) as feed:
+            gather(feed, shots := [], SHOTS)
+    assert_same(shots, small.path)
+    assert small.path.read_bytes() == before
+
+
+def test_a_repeated_request_acts_once_and_rubbish_is_refused(tmp_path):
+    with waiting_daemon(tmp_path) as run, closing(client.connect(zmq.DEALER, run.address)) as socket:
+        note = msgspec.msgpack.encode(Request("id", "note", text="once"))
+        wrong = [
+            b"",
+            b"\xff" * 99,
+            *map(msgspec.msgpack.encode, ([1], Request("a", "fly"), Request("b", "stop", version=9))),
+        ]
+        for request in (note, note, *wrong):
+            socket.send(request)
+            assert socket.poll(20_000)
+            assert bool(msgspec.msgpack.decode(socket.recv())["error"]) == (request != note)
+        assert command(run.address, "status").state == "ready"
+    with SurveyFile(run.path) as survey:
+        assert [entry.text for entry in survey.log() if entry.level == "note"] == ["once"]
+
+
+@pytest.mark.parametrize("address", ["tcp://*:5000", "tcp://0.0.0.0:5000", "ipc://x", "99999", ""])
+def test_only_loopback_addresses_parse(address):
+    with pytest.raises(BadInput, match="on this machine"):
+        loopback(address)
+
+
+def test_a_busy_address_is_refused():
+    with closing(Server("0")) as first, pytest.raises(BadInput, match="name another port"):
+        Server(first.address)

@@ -1,0 +1,81 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from acq import Survey
+from acq.survey.decoding import decode_again
+from acq.survey.reader import SurveyFile
+from acq.survey.schema import FORMAT_VERSION
+from acq.survey.shot import HEADER, Span, place_on_section
+from dsp import BadInput
+from qc.picking.picker import pick_shot
+from tests.rig import read
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+
+
+def ignore(*_):
+    pass
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_survey_of_every_format_version_opens_whole(version, tmp_path):
+    path = Path(shutil.copy(FIXTURES / f"format-{version}.xwell", tmp_path))
+    with SurveyFile(path) as survey:
+        assert (survey.info()["shots"], survey.info()["traces"], survey.info()["complete"]) == (2, 12, True)
+        assert 'name = "Format 1"' in survey.meta("plan_text")
+        assert "cable marked at 500 m" in [entry.text for entry in survey.log()]
+        decode_again(survey, tmp_path / "again", {}, ignore)
+    for stored, again in zip(read(path), read(tmp_path / "again"), strict=True):
+        assert np.allclose(stored.samples, again.samples, atol=1e-6)
+        picks = pick_shot(stored)
+        assert np.hypot(30, picks["source_z"] - picks["receiver_z"]) / picks["time"] == pytest.approx(4000, rel=0.08)
+
+
+def test_decoding_again_changes_the_traces_and_keeps_the_records(small, tmp_path):
+    with SurveyFile(small.path) as survey:
+        decode_again(survey, tmp_path / "again", {"drive": "measured"}, ignore)
+        with SurveyFile(tmp_path / "again") as again:
+            assert np.array_equal(again.records(4)[0].counts, survey.records(4)[0].counts)
+            assert 0 < np.abs(again.shot(4).samples - survey.shot(4).samples).max() < 1e-3
+        with pytest.raises(BadInput, match="never overwrites"):
+            decode_again(survey, tmp_path / "again", {}, ignore)
+
+
+@pytest.mark.parametrize(
+    ("sql", "words"),
+    [
+        ("PRAGMA user_version = 99", "Install a newer xwell"),
+        ("PRAGMA application_id = 1", "not an xwell survey"),
+        ("UPDATE traces SET samples = zeroblob(800) WHERE id = 20", "shot 2 fails its checksum"),
+        ("DROP TABLE meta", "cannot be read"),
+    ],
+)
+def test_a_damaged_or_foreign_database_is_refused(small, tmp_path, sql, words):
+    with closing(sqlite3.connect(shutil.copy(small.path, tmp_path / "s"))) as db, db:
+        db.execute(sql)
+    with pytest.raises(BadInput, match=words):
+        read(tmp_path / "s")
+
+
+@pytest.mark.parametrize("size", [0, 50, 30_000])
+def test_a_cut_copy_is_refused(small, tmp_path, size):
+    (tmp_path / "s").write_bytes(small.path.read_bytes()[:size])
+    with pytest.raises(BadInput, match=r"not an xwell survey|copy it again"):
+        Survey(tmp_path / "s")
+
+
+def test_wells_on_any_bearing_keep_their_distance():
+    headers = np.zeros(1, HEADER)
+    headers[["source_east", "source_north", "receiver_east", "receiver_north"]] = 1000, 5000, 970, 5040
+    place_on_section(headers)
+    assert (headers["source_x"], headers["receiver_x"]) == (0, 50)
+
+
+def test_station_spacing_is_found_through_the_scatter_of_measured_depths():
+    depths = np.repeat(np.arange(100, 130, 0.5), 20) + np.random.default_rng(0).uniform(-0.02, 0.02, 1200)
+    assert Span.of(depths).step == pytest.approx(0.5, abs=0.005)
