@@ -101,8 +101,9 @@ def _leak(trial: Trial) -> str:
 def _errors(trial: Trial) -> str:
     errors = trial.pick_errors_us()
     shares = {"declined": np.isnan(errors).mean(), "wrong": np.mean(errors > _WRONG_US)}
-    others = "".join(f", {share * 100:.0f} % {word}" for word, share in shares.items() if share)
-    return f"{np.sqrt(np.mean(errors[errors <= _WRONG_US] ** 2)):.1f}{others}"
+    good = errors[errors <= _WRONG_US]
+    rms = [f"{np.sqrt(np.mean(good**2)):.1f}"] if good.size else []
+    return ", ".join(rms + [f"{share * 100:.0f} % {word}" for word, share in shares.items() if share])
 
 
 def _cell(family: str, spoiler: Spoiler, measure: Callable[[Trial], str]) -> str:

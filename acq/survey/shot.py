@@ -56,10 +56,11 @@ class Shot:
                 listed = ", ".join(map(str, channels[:12])) + (" and more" if channels.size > 12 else "")
                 found.append(f"channel {listed}: {flag.words}. {_MENDS[flag]}")
         if self.crosstalk_visible:
-            found.append(f"crosstalk of {self.crosstalk_db:.0f} dB stands above the noise. Lengthen the listen time.")
+            found.append(f"crosstalk of {self.crosstalk_db:.0f} dB stands above the noise. {_CROSSTALK_MEND}")
         return found
 
 
+_CROSSTALK_MEND = "Picks may be false. Listen longer, or use Gold codes."
 _MENDS = {
     Flag.CLIPPED: "Lower recording.gain_db.",
     Flag.DEAD: "Check the hydrophone.",

@@ -1,5 +1,6 @@
 """Following a feed: one thread picks each shot as it comes, and another keeps the tomogram up with the picks."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable
@@ -18,6 +19,12 @@ from qc.tomo import invert
 Feed = FileFeed | LiveFeed
 _GROWTH = 1.3  # the smoothing is chosen anew when the picks have grown by this much
 _QUIET_S = 1.5  # or when no shot has come for this long
+
+
+def _warm_up(compile_kernels: Callable[[], None]) -> None:
+    """numba leaves so many objects that a full collection would stop every thread for 200 ms, unless it skips them."""
+    compile_kernels()
+    gc.freeze()
 
 
 class Follower:
@@ -76,7 +83,7 @@ class Follower:
             self._update(problem=str(error) if isinstance(error, BadInput) else f"xwell failed: {error!r}")
 
     def _pick(self) -> None:
-        picker.warm_up()
+        _warm_up(picker.warm_up)
         with closing(self._open_feed()) as feed:
             while not self._stop.is_set():
                 shots: list[Shot] = []
@@ -103,7 +110,7 @@ class Follower:
         return begins
 
     def _invert(self) -> None:
-        invert.warm_up()
+        _warm_up(invert.warm_up)
         searched_at = 0
         while not self._stop.is_set():
             fresh = self._work.wait(_QUIET_S)

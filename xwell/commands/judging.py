@@ -117,9 +117,13 @@ def _shots(stack: ExitStack, paths: list[Path], wavelet: Any, warnings: list[str
         total = source.outline.planned_shots
         warnings += source.warnings
     progress = stack.enter_context(output.progress("Picking"))
+    doubtful = []
     for shot in source.shots():
         yield shot
+        doubtful += [f"shot {shot.number}: {warning}" for warning in shot.warnings()[:1]]
         progress(shot.number, total)
+    if doubtful:
+        warnings.append(f"{len(doubtful):,} of {total:,} shots have faults. The first is {doubtful[0]}")
 
 
 def pick(

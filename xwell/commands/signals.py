@@ -64,9 +64,12 @@ def codes(
         "gain_db": round(figures.gain_db, 1),
         "crosstalk_meter": signature.has_empty_slot,
     }
-    leaky = figures.crosstalk_db is not None and figures.crosstalk_db > _LEAKY_DB
-    warning = f'crosstalk of {fields["crosstalk_db"]} dB can hide a weak arrival. The default kind = "mseq" has none.'
-    output.result(fields, json, [warning] * leaky)
+    warnings = []
+    if figures.crosstalk_db is not None and figures.crosstalk_db > _LEAKY_DB:
+        warnings.append(f'crosstalk of {fields["crosstalk_db"]} dB can hide a weak arrival. kind = "mseq" has none.')
+    if signature.is_shifted_msequence and signature.sources > 1 and not signature.has_empty_slot:
+        warnings.append("no slot is left for the crosstalk meter. One degree more would make room for it.")
+    output.result(fields, json, warnings)
 
 
 def decode(
