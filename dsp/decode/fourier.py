@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Array, Floats
+from dsp.decode.envelope import Envelopes
 from dsp.jit import share
 from dsp.signature import Signature
 
@@ -37,15 +38,14 @@ class FourierCorrelator:
             floor = _WATER_LEVEL * power.max(axis=1, keepdims=True)
             spectra = spectra * (ideal * actual.conj() + floor) / (power + floor)
         spectra = spectra * np.exp(-2j * np.pi * lead * fft.rfftfreq(size))
-        if envelope:
-            spectra[:, 1 : (size + 1) // 2] *= 2
         self._spectra = spectra.astype(np.complex64)
-        self._size, self._lags, self._envelope = size, lags, envelope
+        self._size, self._lags = size, lags
+        self._envelopes = Envelopes(spectra, size) if envelope else None
 
     def __call__(self, record: Floats, slots: int, threads: int) -> Floats:
         """(channels, record samples) to (slots, channels, lags)."""
         traces = np.empty((slots, record.shape[0], self._lags), np.float32)
-        block = min(_BLOCK, max(1, record.shape[0] // 2))
+        block = min(_BLOCK if slots < 3 else 4 * _BLOCK, max(1, record.shape[0] * slots // 2))
 
         def work(start: int, stop: int) -> None:
             for first in range(start, stop, block):
@@ -53,12 +53,16 @@ class FourierCorrelator:
                 spectrum = fft.rfft(record[channels], self._size)
                 for slot in range(slots):
                     with np.errstate(invalid="ignore"):  # a channel that holds infinities becomes NaN, alone
-                        traces[slot, channels] = self._inverse(spectrum * self._spectra[slot])
+                        self._inverse(spectrum, slot, traces[slot, channels])
+                del spectrum  # before the next one is made
 
         share(work, record.shape[0], threads)
         return traces
 
-    def _inverse(self, spectrum: Array) -> Array:
-        if self._envelope:
-            return np.abs(fft.ifft(spectrum, self._size, overwrite_x=True)[:, : self._lags])
-        return fft.irfft(spectrum, self._size, overwrite_x=True)[:, : self._lags]
+    def _inverse(self, spectrum: Array, slot: int, traces: Floats) -> None:
+        if self._envelopes:
+            self._envelopes(spectrum, slot, traces)
+        else:
+            last = slot == len(self._spectra) - 1
+            product = np.multiply(spectrum, self._spectra[slot], out=spectrum if last else None)
+            traces[:] = fft.irfft(product, self._size, overwrite_x=True)[:, : self._lags]

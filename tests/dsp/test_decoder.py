@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import hilbert, lfilter
 
 from dsp import BadInput
 from dsp.decode import hadamard
@@ -54,6 +54,16 @@ def test_the_hadamard_transform_equals_plain_correlation(degree, chip):
     expected = np.array([[np.correlate(row, d, "valid") / (d @ d) for row in wrapped] for d in sig.drive.astype(float)])
     for threads in (1, 2):
         assert np.allclose(Decoder(sig).decode(record, threads=threads), expected, atol=1e-4 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(("sources", "taper"), [(2, None), (3, None), (16, None), (3, 0)])
+def test_envelopes_equal_plain_correlation_with_the_analytic_pilot(sources, taper):
+    sig = signature("sweep", sources, taper_samples=taper)
+    record = np.random.default_rng(0).standard_normal(sig.record_samples)
+    for drive, trace in zip(sig.drive, Decoder(sig).decode(record[None])[:, 0], strict=True):
+        pilot = hilbert(np.pad(drive, 5000)) / (drive @ drive)
+        expected = np.abs(np.correlate(np.pad(record, (5000, 5299)), pilot, "valid"))
+        assert np.allclose(trace, expected, atol=(1e-3 if taper is None else 2e-2) * expected.max())
 
 
 def test_the_hadamard_kernel_is_vector_code():
