@@ -10,6 +10,7 @@ from pathlib import Path
 from dsp.errors import BadInput
 
 SQLITE_MAGIC = b"SQLite format 3\0"
+_JOINERS = "\u200c\u200d"  # unseen, but part of the spelling in some scripts
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,7 +66,7 @@ def read_text(path: Path, what: str, limit_mb: int) -> str:
 
 def printable(text: str) -> str:
     """Users' text on one line, with nothing that a terminal would act on."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+    return "".join(c if c.isprintable() or c in _JOINERS else " " if c.isspace() else "\ufffd" for c in text)
 
 
 def require_folder(path: Path) -> None:

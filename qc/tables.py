@@ -7,7 +7,7 @@ import numpy as np
 
 from acq.formats.tables import SECONDS, read_table, write_table
 from acq.survey.shot import Shot
-from dsp.arrays import Array
+from dsp.arrays import Array, Bools
 from dsp.errors import BadInput
 from qc.picking.picker import GEOMETRY, PICK, pick_shot
 from qc.tomo.invert import Model
@@ -53,10 +53,24 @@ def read_picks(path: Path) -> tuple[Array, list[str]]:
         raise BadInput(
             f"{path}, line {table.lines[negative[0]]}: an error cannot be negative. Mend it or leave it out."
         )
+    if (strays := np.flatnonzero(timed)[_far_from_the_rest(picks[timed])]).size:
+        raise BadInput(
+            f"{path}, line {table.lines[strays[0]]}: its position is far from all others. Mend or remove it."
+        )
     p_wave = np.array([phase.lower() in _P_WAVE for phase in table.text("phase") or [""] * picks.size], bool)
     reasons = {"have no time": ~timed, "are of a phase other than P": timed & ~p_wave}
     warnings = [f"{path}: {rows.sum()} rows {why}, and were left out." for why, rows in reasons.items() if rows.any()]
     return picks[timed & p_wave], warnings
+
+
+def _far_from_the_rest(picks: Array) -> Bools:
+    """One mistyped position would stretch the section until the real one fits in a few cells."""
+    if picks.size < 20:
+        return np.zeros(picks.size, bool)
+    places = np.array([[picks[f"{end}_{axis}"] for end in ("source", "receiver")] for axis in "xz"])
+    low, high = np.quantile(places, (0.05, 0.95), axis=(1, 2), keepdims=True)
+    margin = 3 * np.max(high - low)
+    return np.asarray(np.any((places < low - margin) | (places > high + margin), axis=(0, 1)))
 
 
 def write_model(path: Path, model: Model) -> None:

@@ -83,7 +83,7 @@ def _split(text: str, delimiter: str) -> "Reader":
 
 
 def read_table(path: Path, what: str, key: str | None) -> Table:
-    """The header is the first line with a column whose name starts with `key`. With no key, it is optional."""
+    """The header is the line with most columns whose names start with `key`. With no key, it is optional."""
     text = read_text(path, what, _LIMIT_MB)
     lines = text.split("\n")
     try:
@@ -113,19 +113,27 @@ def read_table(path: Path, what: str, key: str | None) -> Table:
 
 
 def _find_header(lines: list[str], key: str) -> tuple[int, str]:
+    candidates = []
     for number, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in "\t;,| ":
             names = [_plain_name(name) for name in line.split(delimiter)]
             if len(names) > 2 and any(name == key or name.startswith(f"{key}_") for name in names):
-                return number, delimiter
-    raise LookupError
+                candidates.append((-sum(name.startswith(key) for name in names), number, delimiter))
+                break
+    if not candidates:
+        raise LookupError
+    return min(candidates)[1:]
 
 
 def _find_numbers(lines: list[str]) -> tuple[int, str]:
     for number, line in enumerate(lines[:_TITLE_LINES]):
         delimiter = next((mark for mark in "\t;,|" if mark in line), " ")
         cells = [cell.strip(' "').replace(",", ".").replace("\u2212", "-") for cell in line.split(delimiter)]
-        if any(cells) and all(_NUMBER.fullmatch(cell) for cell in cells if cell):
+        # A first row with one bad cell is still data: skipping it as a title would shift every sample.
+        numeric = [
+            bool(_NUMBER.fullmatch(cell)) or cell.lower() in (*_MISSING, "inf", "-inf") for cell in cells if cell
+        ]
+        if numeric and (all(numeric) or (delimiter != " " and 2 * sum(numeric) >= len(numeric))):
             return number, delimiter
     raise LookupError
 

@@ -18,7 +18,7 @@ def read(tmp_path, text, encoding="utf-8"):
     ("text", "encoding"),
     [
         (f"{HEADER}\n0,3.048,30.48,6.096,12.5\n", "utf-8-sig"),
-        (f"Forêt\r\n\r\n{HEADER.replace(',', ';')}\r\n0;3,048;30,48;6,096;12,5\r\n;;;;\r\n", "cp1252"),
+        (f"Source;Forêt;2\r\n\r\n{HEADER.replace(',', ';')}\r\n0;3,048;30,48;6,096;12,5\r\n;;;;\r\n", "cp1252"),
         ("Time (µs)\tSource X (ft)\tsource_z_ft\treceiver_x_ft\treceiver_z_ft\n12500\t0\t10\t100\t20\n", "utf-16"),
         ("# source_x_m source_z_m receiver_x_m receiver_z_m time_s\n 0  3.048 30.48 6.096 1.25e-2\n", "utf-8"),
     ],
@@ -41,6 +41,7 @@ def test_rows_without_a_time_or_of_another_phase_are_left_out_with_a_warning(tmp
         (f"{HEADER}\n0,1,9,1,3\n0,,9,1,3\n", "line 3: source_z is missing"),
         (f"{HEADER}\n0,1,9,1,3,5\n", "6 cells for 5 columns"),
         (f"{HEADER[:-3]}\n0,1,9,1,3\n", "no column time_s or time_ms"),
+        (HEADER + "\n0,1,9,2,3" * 30 + "\n0,100,9,2,3", "line 32: its position is far"),
         ("a,b,c\n1,2,3\n", "not a table of picks"),
     ],
 )
