@@ -64,6 +64,9 @@ class Firmware:
     def is_armed(self) -> bool:
         return False
 
+    def periods_played(self) -> int:
+        return 0
+
     def depth(self) -> float:
         run = (self.clock.now() - self._left) * self.world.plan.tool.winch_m_per_min / 60
         return float(self._from + np.clip(self._to - self._from, -run, run))
@@ -97,7 +100,8 @@ class Firmware:
 
     def _status(self, _: bytes) -> bytes:
         activity = self.activity()
-        return wire.Status(activity, self.is_armed(), round(self.depth() * 1e4), int(self.clock.now() * 1e3)).pack()
+        depth, clock_ms = round(self.depth() * 1e4), int(self.clock.now() * 1e3)
+        return wire.Status(activity, self.is_armed(), depth, clock_ms, self.periods_played()).pack()
 
     def _move(self, payload: bytes) -> None:
         target = wire.Move.unpack(payload).depth_100um / 1e4

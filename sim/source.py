@@ -1,5 +1,6 @@
 """The simulated source: it plays what was uploaded, through 12-bit converters."""
 
+import math
 import time
 import zlib
 
@@ -25,6 +26,7 @@ class SimulatedSource(Firmware):
         self._wave = np.zeros((0, 0), "<i2")
         self._interval_ns, self._loaded = 0, False
         self._armed = False
+        self._periods, self._period_s = 0, 1.0
         self._watchdog_s = self._heard = self._firing_until = 0.0
         self.handlers |= {
             Command.WAVE_BEGIN: self._begin,
@@ -49,9 +51,13 @@ class SimulatedSource(Firmware):
     def is_armed(self) -> bool:
         return self._armed or self.activity() == Activity.FIRING
 
+    def periods_played(self) -> int:
+        return max(0, self._periods - math.ceil(max(0, self._firing_until - self.clock.now()) / self._period_s))
+
     def abort(self, _: bytes = b"") -> None:
         if self.activity() == Activity.FIRING:
             self._receiver.gate_falls_early()
+        self._periods = self.periods_played()
         self._armed, self._firing_until = False, 0.0
         super().abort()
 
@@ -95,6 +101,7 @@ class SimulatedSource(Firmware):
         sample_s = self._interval_ns / 1e9
         lasts_s = fire.periods * sound.shape[1] * sample_s / (1 + self.world.conditions.drift_ppm / 1e6)
         self._armed, self._firing_until = False, self.clock.now() + lasts_s
+        self._periods, self._period_s = fire.periods, lasts_s / fire.periods
         self.firings += 1
         firing = Firing(sound[chosen], self.depth() + self.offsets[chosen], fire.periods, sample_s)
         self._receiver.gate_rises(firing, lasts_s)

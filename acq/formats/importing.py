@@ -7,7 +7,7 @@ from uuid import uuid4
 import numpy as np
 
 from acq.formats.segy_read import SegyFile
-from acq.survey.shot import Outline, Shot, Span, place_on_section
+from acq.survey.shot import Flag, Outline, Shot, Span, place_on_section
 from acq.survey.writer import new_survey, require_new, sole_writer
 from dsp.errors import BadInput
 from dsp.signature import Wavelet
@@ -24,12 +24,18 @@ class Files:
             seen.add(path.resolve())
         self._files = [SegyFile(path, wavelet) for path in paths]
         headers = np.concatenate([file.headers for file in self._files])
-        place_on_section(headers)
+        is_data = headers["flags"] & Flag.AUXILIARY == 0
+        placed = is_data if is_data.any() else ~is_data  # an auxiliary trace may have no position
+        data = headers[placed]
+        place_on_section(data)
+        headers[placed] = data
         ends = np.cumsum([file.headers.size for file in self._files])
         for file, part in zip(self._files, np.split(headers, ends[:-1]), strict=True):
             file.headers = part
         self.warnings = [warning for file in self._files for warning in file.warnings]
-        if not (headers["source_z"].any() or headers["receiver_z"].any()):
+        if not is_data.all():
+            self.warnings.append(f"{np.sum(~is_data):,} traces are auxiliary by bytes 29-30, and are not picked.")
+        if not (data["source_z"].any() or data["receiver_z"].any()):
             self.warnings.append(f"{paths[0]} gives no depths (bytes 41-52): it can be picked, but not inverted.")
         self.outline = Outline(
             id=uuid4().hex,
@@ -37,9 +43,9 @@ class Files:
             units=self._files[0].units,
             planned_shots=sum(file.shot_count for file in self._files),
             planned_traces=headers.size,
-            x=Span.of(np.concatenate([headers["source_x"], headers["receiver_x"]])),
-            source_z=Span.of(headers["source_z"]),
-            receiver_z=Span.of(headers["receiver_z"]),
+            x=Span.of(np.concatenate([data["source_x"], data["receiver_x"]])),
+            source_z=Span.of(data["source_z"]),
+            receiver_z=Span.of(data["receiver_z"]),
             instruments="imported from SEG-Y",
         )
 

@@ -12,7 +12,8 @@ NOT_CORRELATED, CORRELATED = 1, 2
 SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 
 _BINARY = {
-    "traces_per_ensemble": (3213, "i2"), "interval_us": (3217, "u2"), "samples": (3221, "u2"), "format": (3225, "i2"),
+    "traces_per_ensemble": (3213, "i2"), "auxiliary_per_ensemble": (3215, "i2"),
+    "interval_us": (3217, "u2"), "samples": (3221, "u2"), "format": (3225, "i2"),
     "sorting": (3229, "i2"), "sweep_start_hz": (3233, "i2"), "sweep_end_hz": (3235, "i2"), "sweep_ms": (3237, "i2"),
     "sweep_type": (3239, "i2"), "taper_start_ms": (3243, "i2"), "taper_end_ms": (3245, "i2"),
     "taper_type": (3247, "i2"), "correlated": (3249, "i2"), "units": (3255, "i2"), "long_samples": (3269, "i4"),

@@ -20,6 +20,7 @@ MAX_SAMPLES = 1_048_576
 MAX_TRACES = 2_000_000
 _SHOT_SAMPLES = 4_000_000  # a longer field record becomes several shots
 _FEET, _DEAD = 2, 2
+_AUXILIARY = (-1, *range(3, 11), *range(18, 23))  # other, dummy, time break, sweep, gun and vibrator signals
 
 
 class SegyFile:
@@ -76,32 +77,62 @@ class SegyFile:
 
     def _find_traces(self) -> None:
         binary, size, modern = self._binary, self.path.stat().st_size, self._revision == 2
-        texts = int(binary["extended_texts"])
-        self._offset = (modern and int(binary["first_trace"])) or layout.FILE_HEADER_BYTES + layout.TEXT_BYTES * texts
-        if texts < 0 and not (modern and binary["first_trace"]):
-            self._offset = self._after_end_text()
+        self._offset = (modern and int(binary["first_trace"])) or self._after_texts()
         if self._offset + layout.TRACE_HEADER_BYTES > size:
             raise self._refuse("the file ends before its first trace. Copy it again.")
-        first = np.fromfile(self.path, layout.trace_header(self._order), 1, offset=self._offset)[0]
-        samples = (modern and int(binary["long_samples"])) or int(binary["samples"]) or int(first["samples"])
+        samples = self._find_length((modern and int(binary["long_samples"])) or int(binary["samples"]))
         if not 0 < samples <= MAX_SAMPLES:
             raise self._refuse(f"the headers claim {samples:,} samples a trace, and xwell reads 1 to {MAX_SAMPLES:,}.")
-        extra = (int(binary["extra_headers"]) or int(binary["extra_headers_low"]) * (binary["minor"] == 0)) * modern
-        self._trace = np.dtype(
+        self._trace = self._trace_type(samples)
+        self._per_shot = max(1, min(4096, _SHOT_SAMPLES // samples))
+        self._count, spare = divmod(size - self._offset, self._trace.itemsize)
+        declared = int(binary["trace_count"]) * modern
+        if 0 < declared <= self._count:
+            self._count, spare = declared, 0
+        if not 0 < self._count <= MAX_TRACES:
+            raise self._refuse(f"it holds {self._count:,} whole traces, and xwell reads 1 to {MAX_TRACES:,}.")
+        if spare or declared > self._count:
+            self.warnings.append(f"{self.path} is cut short in trace {self._count + 1}; the traces before it are read.")
+
+    def _trace_type(self, samples: int) -> np.dtype[np.void]:
+        binary = self._binary
+        extra = int(binary["extra_headers"]) or int(binary["extra_headers_low"]) * (binary["minor"] == 0)
+        return np.dtype(
             [
                 ("header", layout.trace_header(self._order)),
-                ("extra", "u1", layout.TRACE_HEADER_BYTES * max(0, int(extra))),
+                ("extra", "u1", layout.TRACE_HEADER_BYTES * max(0, int(extra)) * (self._revision == 2)),
                 ("samples", self._order + layout.SAMPLE_TYPES[int(binary["format"])], (samples,)),
             ]
         )
-        self._per_shot = max(1, min(4096, _SHOT_SAMPLES // samples))
-        self._count, spare = divmod(size - self._offset, self._trace.itemsize)
-        if modern and 0 < binary["trace_count"] <= self._count:
-            self._count, spare = int(binary["trace_count"]), 0
-        if not 0 < self._count <= MAX_TRACES:
-            raise self._refuse(f"it holds {self._count:,} whole traces, and xwell reads 1 to {MAX_TRACES:,}.")
-        if spare:
-            self.warnings.append(f"{self.path} is cut short in trace {self._count + 1}; the traces before it are read.")
+
+    def _find_length(self, stated: int) -> int:
+        """Where the file's header and its first trace disagree, the length that leads to the next trace is right."""
+        kind, size = layout.trace_header(self._order), self.path.stat().st_size
+        first = np.fromfile(self.path, kind, 1, offset=self._offset)[0]
+        own = int(first["samples"])
+        if not stated or own in (0, stated) or not 0 < stated <= MAX_SAMPLES:
+            return stated or own
+        for samples in sorted((stated, own)):
+            after = self._offset + self._trace_type(samples).itemsize
+            following = np.fromfile(self.path, kind, 1, offset=min(after, size))[["samples", "interval_us"]].tolist()
+            if after == size or following == [(own, first["interval_us"])]:
+                if samples == own:
+                    self.warnings.append(f"{self.path}: its traces have {own} samples, not the {stated} of its header.")
+                return samples
+        if (size - self._offset) % self._trace_type(stated).itemsize:
+            raise self._refuse(
+                f"bytes 3221-3222 give {stated} samples a trace and the first trace {own}, but neither fits the file."
+            )
+        return stated
+
+    def _after_texts(self) -> int:
+        texts = int(self._binary["extended_texts"])
+        if texts and not self._revision:  # these bytes were free then, so believe them only if text follows
+            with self.path.open("rb") as file:
+                file.seek(layout.FILE_HEADER_BYTES)
+                start = file.read(layout.TRACE_HEADER_BYTES).rstrip(b"\0")
+            texts *= b"\0" not in start
+        return self._after_end_text() if texts < 0 else layout.FILE_HEADER_BYTES + layout.TEXT_BYTES * texts
 
     def _after_end_text(self) -> int:
         with self.path.open("rb") as file:
@@ -138,10 +169,12 @@ class SegyFile:
         self.headers["source_station"] = self.headers["receiver_station"] = -1
         self.headers["trace"] = np.arange(self._count) + 1
         records, lengths = np.empty(self._count, np.int64), np.empty(self._count, np.int64)
+        intervals: set[int] = set()
         for first in range(0, self._count, self._per_shot):
             raw, rows = self._read(first, self._per_shot)["header"], slice(first, first + self._per_shot)
             if np.isin(raw["map_units"], (2, 3, 4)).any():
                 raise self._refuse("its positions are angles (bytes 89-90). Project them to metres or feet.")
+            intervals |= set(raw["interval_us"].tolist()) - {0}
             records[rows], lengths[rows] = raw["field_record"], raw["samples"]
             _fill_headers(self.headers[rows], raw, METRES[self.units])
         trusted = lengths[0] == self._trace["samples"].shape[0]  # some writers leave rubbish there
@@ -149,6 +182,11 @@ class SegyFile:
             raise self._refuse(
                 f"trace {odd[0] + 1} claims {lengths[odd[0]]} samples and the first {lengths[0]}. "
                 "xwell reads traces of one length, as given at bytes 3221-3222."
+            )
+        if len(intervals) > 1 and any(abs(us - self.sample_s * 1e6) < 1 for us in intervals):
+            raise self._refuse(
+                f"its traces are sampled at both {min(intervals)} and {max(intervals)} µs (bytes 117-118). "
+                "Write each interval to a file of its own."
             )
         # Where field records are not numbered, a shot ends when the source moves.
         keys = records if np.ptp(records) else self.headers[["source_east", "source_north", "source_z"]]
@@ -171,7 +209,7 @@ def _fill_headers(headers: Array, raw: Array, metres: float) -> None:
         headers[name] = _scaled(raw[name], raw["map_scalar"]) * metres
     lawful = np.isin(np.abs(raw["time_scalar"]), (10, 100, 1000, 10_000))  # before revision 1, these bytes were free
     headers["delay_s"] = _scaled(raw["delay_ms"], raw["time_scalar"] * lawful) / 1e3
-    headers["flags"] = (raw["kind"] == _DEAD) * int(Flag.DEAD)
+    headers["flags"] = (raw["kind"] == _DEAD) * int(Flag.DEAD) + np.isin(raw["kind"], _AUXILIARY) * int(Flag.AUXILIARY)
 
 
 def _from_ibm(words: Array) -> Floats:

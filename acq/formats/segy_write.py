@@ -17,7 +17,7 @@ from dsp.errors import BadInput
 from dsp.signature import Signature
 
 _SHORT = 32_767
-_SEISMIC, _DEAD, _PILOT = 1, 2, 6
+_SEISMIC, _DEAD, _PILOT, _OTHER_KIND = 1, 2, 6, -1
 _LINEAR, _OTHER, _COSINE_SQUARED, _UTC = 1, 4, 2, 4
 
 
@@ -122,7 +122,8 @@ def _binary_header(first: Shot, signature: Signature | None, raw: bool) -> bytes
     elements = np.arange(signature.sources if signature else 0)
     downward = signature is not None and signature.spec.direction == "down"
     _fill_common(header, first, signature, elements[::-1] if downward else elements, raw)
-    header["traces_per_ensemble"] = len(first.headers)
+    pilots = np.sum(first.headers["channel"] < 0)
+    header["traces_per_ensemble"], header["auxiliary_per_ensemble"] = len(first.headers) - pilots, pilots
     header["format"], header["sorting"], header["units"], header["fixed_length"], header["major"] = 5, 1, 1, 1, 1
     if _needs_revision_2(first):
         header["major"], header["byte_order"] = 2, 0x01020304
@@ -149,7 +150,8 @@ def _traces(shot: Shot, signature: Signature | None, before: int, stacks: int, r
     header["in_record"] = np.arange(count) + 1
     header["in_line"] = header["in_file"] = before + np.arange(count) + 1
     header["field_record"], header["source_point"] = shot.field_record, ours["source_station"] + 1
-    header["kind"] = np.where(ours["channel"] < 0, _PILOT, np.where(ours["flags"] & Flag.DEAD, _DEAD, _SEISMIC))
+    kinds = [ours["channel"] < 0, ours["flags"] & Flag.AUXILIARY != 0, ours["flags"] & Flag.DEAD != 0]
+    header["kind"] = np.select(kinds, [_PILOT, _OTHER_KIND, _DEAD], _SEISMIC)
     header["stacks"], header["map_units"] = min(stacks, _SHORT), 1
     header["offset"] = np.rint(ours["receiver_x"] - ours["source_x"])
     _put_scaled(header, "depth_scalar", {"source_depth": ours["source_z"], "receiver_elevation": -ours["receiver_z"]})

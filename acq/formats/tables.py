@@ -76,6 +76,11 @@ def _plain_name(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", name.lower().replace("µ", "u").replace("μ", "u")).strip("_")
 
 
+def _is_comment(first_cell: str) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, is none."""
+    return first_cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", first_cell)
+
+
 def _split(text: str, delimiter: str) -> "Reader":
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
@@ -93,7 +98,9 @@ def read_table(path: Path, what: str, key: str | None) -> Table:
         raise BadInput(f"{path} has no {wanted} in its first {_TITLE_LINES} lines, so it is not {what}.") from None
     reader = _split("\n".join(lines[first:]), delimiter)
     try:
-        kept = [(first + reader.line_num, row) for row in reader if any(map(str.strip, row)) and row[0][:1] != "#"]
+        kept = [
+            (first + reader.line_num, row) for row in reader if any(map(str.strip, row)) and not _is_comment(row[0])
+        ]
     except csv.Error as error:
         raise BadInput(f"{path}, line {first + reader.line_num}: {error}. Look for an unclosed quote.") from None
     if key:

@@ -22,7 +22,7 @@ from acq.survey.decoding import decode_shot, settings_json
 from acq.survey.reader import SurveyFile
 from acq.survey.shot import HEADER, Drive, Outline, Shot, Span, place_on_section
 from acq.survey.writer import Writer, new_survey, require_new, sole_writer
-from dsp.arrays import Array, Ints
+from dsp.arrays import Array, Floats, Ints
 from dsp.decode.shot import ShotDecoder
 from dsp.errors import BadInput
 
@@ -68,15 +68,14 @@ def _record(
     drive_id = None
     try:
         for number, planned in enumerate(job.schedule.remaining(done), saved + 1):
-            daemon.show(activity="moving", retries=trucks.retries)
-            source_z, receiver_z = trucks.move(planned.source_depth, planned.receiver_depth)
-            daemon.show(source_z=source_z, receiver_z=receiver_z)
+            daemon.show(activity="moving" if drive_id else "loading the signature", retries=trucks.retries)
             if drive_id is None:
-                daemon.show(activity="loading the signature")
-                measured = trucks.load_drive()
+                measured = _measure_drive(job, trucks, planned)
                 drive_id = writer.add_drive(Drive(signature, measured))
                 if job.settings.drive == "measured":
                     decoder = ShotDecoder(signature, job.settings, measured)
+            source_z, receiver_z = trucks.move(planned.source_depth, planned.receiver_depth)
+            daemon.show(source_z=source_z, receiver_z=receiver_z)
             fired, elements = time.time(), np.asarray(planned.wanted.any(axis=1))
             records = [
                 trucks.shoot(elements, polarity, lambda activity: daemon.show(activity=activity))
@@ -90,6 +89,14 @@ def _record(
     except (KeyboardInterrupt, Exception):
         trucks.make_safe()  # before anything that waits on the disk or the network
         raise
+
+
+def _measure_drive(job: Job, trucks: Trucks, first: PlannedShot) -> Floats:
+    """Fire once where the elements are among the stations, since the well above them may not be safe to fire in."""
+    depths, elements = job.schedule.source_depths, job.plan.sources.elements
+    deepest = min(max(int(first.source_stations[-1]), elements - 1), depths.size - 1)
+    trucks.move(float(depths[deepest]), first.receiver_depth)
+    return trucks.load_drive(deepest + np.arange(1 - elements, 1) >= 0)
 
 
 def _headers(job: Job, planned: PlannedShot, source_z: float, receiver_z: float) -> Array:
@@ -137,4 +144,11 @@ def _resumable(job: Job, out: Path) -> tuple[Outline, int, Ints]:
                         f"{out} was begun with {section}.{key} = {before[section][key]}, but {job.path} has {value}. "
                         "Restore that to resume, or name a new file."
                     )
+        if drive_id := survey.drive_id(1):
+            sent = survey.drive(drive_id).signature.drive
+            if sent.shape != job.signature.drive.shape or not np.allclose(sent, job.signature.drive, atol=1e-4):
+                raise BadInput(
+                    f"{out} was begun with another waveform than {job.path} gives now. Restore signature.file or "
+                    "tool.memory_samples to resume, or name a new file."
+                )
         return survey.outline, survey.shot_count(), survey.recorded_pairs()

@@ -20,6 +20,7 @@ from dsp.errors import BadInput
 
 _SLOWEST_WINCH_M_S = 0.02
 _DEPTH_TOLERANCE = 0.5  # of the station spacing
+_SLIP_TOLERANCE, _LEAST_SLIP_M = 0.1, 0.02  # for a tool that moves again during a shot
 
 
 @contextmanager
@@ -44,6 +45,7 @@ class Trucks:
     def __init__(self, job: Job, source: Source, receiver: Receiver) -> None:
         self._plan, self._signature = job.plan, job.signature
         self._source, self._receiver = source, receiver
+        self._depths = (0.0, 0.0)
         self._interval_ns = round(job.signature.spec.sample_s * 1e9)
         sources, receivers = job.plan.sources, job.plan.receivers
         self._check(source, Role.SOURCE, "sources.elements", sources.elements, sources.spacing)
@@ -76,14 +78,16 @@ class Trucks:
             reached.append(tool.wait(Activity.MOVING, limit_s).depth_100um / 1e4)
             if abs(reached[-1] - depth) > _DEPTH_TOLERANCE * stations.spacing * self._plan.metres:
                 raise Fault(f"{tool.link.name} stopped at {reached[-1]:.2f} m, not {depth:.2f} m. Check the winch.")
-        return reached[0], reached[1]
+        self._depths = reached[0], reached[1]
+        return self._depths
 
-    def load_drive(self) -> Floats:
-        """Upload the signature, fire every element once, and return the drive that the monitor saw."""
+    def load_drive(self, elements: Bools) -> Floats:
+        """Upload the signature, fire once, and return what the monitor saw. An unfired element gets the ideal."""
         signature = self._signature
         self._source.upload(to_dac(signature.drive), self._interval_ns)
-        self._fire(signature.priming + 1, np.ones(signature.sources, bool), 1)
-        return (self._source.read(*signature.drive.shape) / wire.MONITOR_FULL_SCALE).astype(np.float32)
+        self._fire(signature.priming + 1, elements, 1)
+        seen = self._source.read(*signature.drive.shape) / wire.MONITOR_FULL_SCALE
+        return np.where(elements[:, None], seen, signature.drive).astype(np.float32)
 
     def shoot(self, elements: Bools, polarity: int, doing: Callable[[str], None]) -> Record:
         signature, recording, channels = self._signature, self._plan.recording, self._plan.receivers.channels
@@ -93,6 +97,7 @@ class Trucks:
         self._fire(periods, elements, polarity)
         if receiver.wait(Activity.RECORDING, 120).activity == Activity.LISTENING:
             raise Fault(f"{receiver.link.name} saw no time break. Check the line between the trucks.")
+        self._check_still()
         info, each = receiver.record_info(channels)
         expected_ns = periods * samples * self._interval_ns
         drift = expected_ns / info.gate_ns - 1 if info.gate_ns else 0.0
@@ -111,6 +116,16 @@ class Trucks:
     def _fire(self, periods: int, elements: Bools, polarity: int) -> None:
         mask = sum(1 << int(element) for element in np.flatnonzero(elements))
         self._source.fire(periods, mask, polarity, periods * self._signature.record_samples * self._interval_ns / 1e9)
+
+    def _check_still(self) -> None:
+        tools = (self._source, self._plan.sources), (self._receiver, self._plan.receivers)
+        for (tool, stations), depth in zip(tools, self._depths, strict=True):
+            now = tool.status().depth_100um / 1e4
+            if abs(now - depth) > max(_LEAST_SLIP_M, _SLIP_TOLERANCE * stations.spacing * self._plan.metres):
+                raise Fault(
+                    f"{tool.link.name} moved from {depth:.2f} m to {now:.2f} m during the shot, so the record was not "
+                    "kept. Check the winch's brake."
+                )
 
     def _check(self, tool: Tool, role: Role, key: str, sensors: int, spacing: float) -> None:
         has, name, metres = tool.identity, tool.link.name, self._plan.metres

@@ -29,7 +29,7 @@ _KEEP_ALIVE_S = 2.0
 class FileFeed:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._next = 1
+        self._id, self._next = "", 1
         self._behind = True
 
     def close(self) -> None:
@@ -39,6 +39,8 @@ class FileFeed:
         if not self._behind:
             time.sleep(timeout_s)
         with SurveyFile(self._path) as survey:
+            if survey.outline.id != self._id:
+                self._id, self._next = survey.outline.id, 1
             status = Status(
                 state=ON_FILE,
                 shots=survey.shot_count(),
@@ -76,14 +78,32 @@ class LiveFeed:
             if self._subscriber is None or time.monotonic() - self._asked > _KEEP_ALIVE_S:
                 self._greet()
             for number in self._missing():
-                packed = self._client.ask("shot", shot=number, attempts=1).shot
-                self._take_shot(messages.unpack_shot(packed or {}))
+                if not self._fetch(number):
+                    break
         except NoDaemon:
             self._without_daemon()
         return self._news
 
     def _missing(self) -> range:
         return range(self._next, min(self._status.shots + 1 if self._status else 0, self._next + _BATCH))
+
+    def _fetch(self, number: int) -> bool:
+        """False if another daemon has taken the address meanwhile."""
+        asked_of = self._status
+        try:
+            reply = self._client.ask("shot", shot=number, attempts=1)
+        except NoDaemon:
+            raise
+        except BadInput:
+            self._greet()
+            if self._status and asked_of and self._status.publish_port == asked_of.publish_port:
+                raise
+            return False
+        if asked_of is None or reply.survey != asked_of.outline.id:
+            self._greet()
+            return False
+        self._take_shot(messages.unpack_shot(reply.shot or {}))
+        return True
 
     def _greet(self) -> None:
         self._asked = time.monotonic()
@@ -120,13 +140,21 @@ class LiveFeed:
         if status is None or (status.state not in ENDED and time.monotonic() - self._heard < _SILENCE_S):
             return
         self._unsubscribe()
-        if status.state not in (*ENDED, LOST):
-            self._status = msgspec.structs.replace(status, state=LOST, activity="", remaining_s=None)
-            self._news.append(self._status)
-        if self._missing():
-            with suppress(BadInput), SurveyFile(Path(status.path)) as survey:
-                for number in self._missing() if status.outline.id.startswith(survey.outline.id) else ():
-                    self._take_shot(survey.shot(number))
+        if status.state in (*ENDED, LOST) and not self._missing():
+            return
+        if status.state not in ENDED:
+            status = msgspec.structs.replace(status, state=LOST, activity="", remaining_s=None)
+        shots = []
+        with suppress(BadInput), SurveyFile(Path(status.path)) as survey:
+            if status.outline.id.startswith(survey.outline.id):
+                if status.state == LOST and not status.replay:  # its last words may have been dropped
+                    counts = {"shots": survey.shot_count(), "traces": survey.trace_count(), "log": survey.log(6)}
+                    state = "complete" if survey.trace_count() >= status.outline.planned_traces else LOST
+                    status = msgspec.structs.replace(status, state=state, **counts)
+                shots = [survey.shot(n) for n in range(self._next, min(status.shots + 1, self._next + _BATCH))]
+        self._status = status
+        self._news += [status, *shots]
+        self._next += len(shots)
 
     def _unsubscribe(self) -> None:
         if self._subscriber is not None:

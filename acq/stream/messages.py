@@ -46,6 +46,7 @@ class Reply(msgspec.Struct, frozen=True):
     error: str = ""
     status: Status | None = None
     shot: dict[str, Any] | None = None
+    survey: str = ""  # the id of the outline that the shot belongs to
     version: int = VERSION
 
 

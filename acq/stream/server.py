@@ -129,7 +129,8 @@ class Server:
         if request.command == "shot":
             if not 1 <= request.shot <= self._status().shots:
                 raise BadInput(f"there is no shot {request.shot} yet.")
-            return Reply(request.id, shot=messages.pack_shot(survey.shot(request.shot)))
+            shot = messages.pack_shot(survey.shot(request.shot))
+            return Reply(request.id, shot=shot, survey=self._status().outline.id)
         if request.command != "status":
             self._obey(request)
         return Reply(request.id, status=self._full_status(survey))

@@ -1,5 +1,6 @@
 """The part of reading a survey that users' programs may rely on."""
 
+import operator
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,7 +29,7 @@ class Survey:
         return self._file.shots()
 
     def shot(self, number: int) -> Shot:
-        return self._file.shot(number)
+        return self._file.shot(operator.index(number))
 
     def info(self) -> dict[str, Any]:
         return self._file.info()

@@ -71,9 +71,9 @@ class SurveyFile:
         if not found:
             raise BadInput(f"{self.path} has no shot {number}. Its shots are 1 to {self.shot_count()}.")
         rows = self._query(f"SELECT {', '.join(FIELDS)}, crc, samples FROM traces WHERE shot = ? ORDER BY id", number)
-        if not rows or any(zlib.crc32(row[-1]) != row[-2] for row in rows):
-            raise self._damaged(f"shot {number} fails its checksum")
         headers = np.array([row[:-2] for row in rows], HEADER)
+        if not rows or any(schema.trace_crc(h, row[-1]) != row[-2] for h, row in zip(headers, rows, strict=True)):
+            raise self._damaged(f"shot {number} fails its checksum")
         samples = np.frombuffer(bytearray().join(row[-1] for row in rows), "<f4").reshape(len(rows), -1)
         time, sample_s, wavelet, *rest = found[0]
         shot = Shot(number, time, sample_s, wavelet, headers, samples, *rest)

@@ -1,6 +1,7 @@
 """The tables of a survey file, and how arrays are kept in them."""
 
 import io
+import zlib
 from dataclasses import asdict
 
 import msgspec
@@ -54,6 +55,11 @@ def to_blob(array: Array | None) -> bytes | None:
 
 def from_blob(blob: bytes) -> Array:
     return np.asarray(np.load(io.BytesIO(blob), allow_pickle=False))
+
+
+def trace_crc(header: np.void, samples: bytes) -> int:
+    """Over the packed header and the samples. SQLite reads −0.0 back as 0.0, so a writer must not pass it."""
+    return zlib.crc32(samples, zlib.crc32(header.tobytes()))
 
 
 def signature_row(signature: Signature) -> tuple[object, ...]:

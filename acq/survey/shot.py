@@ -12,11 +12,12 @@ from dsp.signature import Signature, Wavelet
 
 
 class Flag(IntFlag):
-    """What is wrong with a trace."""
+    """What is wrong with a trace, or keeps it from being data."""
 
     CLIPPED = 1
     DEAD = 2
     NOT_FINITE = 4
+    AUXILIARY = 8  # a pilot, a time break or the like, in an imported file
 
     @property
     def words(self) -> str:
@@ -50,8 +51,9 @@ class Shot:
 
     def warnings(self) -> list[str]:
         found = []
-        for flag in Flag:
-            channels = np.unique(self.headers["channel"][self.headers["flags"] & flag != 0]) + 1
+        data = self.headers[self.headers["flags"] & Flag.AUXILIARY == 0]
+        for flag in _MENDS:
+            channels = np.unique(data["channel"][data["flags"] & flag != 0]) + 1
             if channels.size:
                 listed = ", ".join(map(str, channels[:12])) + (" and more" if channels.size > 12 else "")
                 found.append(f"channel {listed}: {flag.words}. {_MENDS[flag]}")

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from acq.errors import Fault
 from acq.files import require_folder, whole_file
 from acq.survey import schema
-from acq.survey.shot import FIELDS, Drive, Outline, Record, Shot
+from acq.survey.shot import FIELDS, HEADER, Drive, Outline, Record, Shot
 from dsp.errors import BadInput
 
 
@@ -91,6 +91,7 @@ class Writer:
     def save(self, shot: Shot, records: Sequence[Record] = (), drive_id: int | None = None) -> None:
         """The shot with its traces and raw records, all or nothing."""
         blobs = [row.tobytes() for row in np.asarray(shot.samples, "<f4")]
+        headers = np.array([tuple(value + 0 for value in row) for row in shot.headers.tolist()], HEADER)
         with self._transaction() as db:
             about = (shot.number, shot.time, shot.sample_s, shot.wavelet, shot.file, shot.field_record)
             meters = (shot.drift_ppm, shot.crosstalk_db, shot.crosstalk_visible)
@@ -102,7 +103,7 @@ class Writer:
                 db.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
             db.executemany(
                 f"INSERT INTO traces (shot, {', '.join(FIELDS)}, crc, samples) VALUES (?, {'?, ' * len(FIELDS)}?, ?)",
-                [(shot.number, *h, zlib.crc32(b), b) for h, b in zip(shot.headers.tolist(), blobs, strict=True)],
+                [(shot.number, *h.item(), schema.trace_crc(h, b), b) for h, b in zip(headers, blobs, strict=True)],
             )
 
     def log(self, level: str, text: str, at: float | None = None) -> None:

@@ -53,21 +53,24 @@ class Link:
             self.retries += attempt > 0
             try:
                 self._port.write(request)
-                reply = self._await(command | frames.REPLY, time.monotonic() + patience_s)
+                reply = self._await(
+                    command | frames.REPLY, time.monotonic() + patience_s, hasty=attempt < attempts // 2
+                )
             except _UNPLUGGED as error:
                 raise Fault(f"{self.name} was lost during {command.name} ({error}). Check the cable.") from None
             if reply:
                 return self._accept(command, reply)
         raise Fault(f"{self.name} gave no good answer to {command.name} in {attempts} tries. Check power and cable.")
 
-    def _await(self, command: int, deadline: float) -> Frame | None:
+    def _await(self, command: int, deadline: float, *, hasty: bool) -> Frame | None:
+        """Only the first tries are `hasty`, in case what looks like a broken reply is noise before a slow one."""
         damaged = self._deframer.damaged
         while time.monotonic() < deadline:
             data = self._port.read(max(1, self._port.in_waiting))
             for frame in self._deframer.feed(data):
                 if (frame.sequence, frame.command) == (self._sequence, command):
                     return frame
-            if not data and self._deframer.damaged > damaged:  # the reply came broken, and the line is quiet again
+            if hasty and not data and self._deframer.damaged > damaged:  # something came broken, and the line is quiet
                 break
         return None
 

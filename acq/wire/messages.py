@@ -79,11 +79,12 @@ class Identity(Payload):
 
 @dataclass(frozen=True)
 class Status(Payload):
-    LAYOUT = "<B?iQ"
+    LAYOUT = "<B?iQH"
     activity: int
     armed: bool
     depth_100um: int
     clock_ms: int
+    periods: int  # whole ones played since the last FIRE
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,11 @@ class Source(Tool):
         """Arm, fire and wait for the end. The source is armed for one firing, and only while the host keeps polling."""
         self.link.ask(Command.ARM, wire.Arm(WATCHDOG_MS).pack())
         self.link.ask(Command.FIRE, wire.Fire(periods, elements, polarity).pack())
-        self.wait(Activity.FIRING, 1.1 * lasts_s + 5)
+        if (played := self.wait(Activity.FIRING, 1.1 * lasts_s + 5).periods) != periods:
+            raise Fault(
+                f"{self.link.name} stopped after {played} of {periods} periods, so the record was not kept. "
+                "Check its power and cable."
+            )
 
 
 class Receiver(Tool):

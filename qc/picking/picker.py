@@ -18,7 +18,9 @@ def pick_shot(shot: Shot) -> Array:
     """A row of PICK for each trace."""
     headers = shot.headers
     samples, errors = np.full((2, headers.size), np.nan)
-    live = (headers["flags"] & (Flag.DEAD | Flag.NOT_FINITE) == 0) & (shot.samples.shape[1] >= _LEAST_SAMPLES)
+    live = (headers["flags"] & (Flag.DEAD | Flag.NOT_FINITE | Flag.AUXILIARY) == 0) & (
+        shot.samples.shape[1] >= _LEAST_SAMPLES
+    )
     if live.any():
         if shot.wavelet == "impulsive":
             samples[live], errors[live] = _onsets(shot.samples[live], headers[live])

@@ -56,6 +56,7 @@ def section(x: Span, source_z: Span, receiver_z: Span, cell: float | None = None
 
 
 def section_of(picks: Array, cell: float | None = None) -> Grid:
+    picks = picks[np.isfinite(picks["time"])]
     _require_enough(picks.size)
     x = np.concatenate([picks["source_x"], picks["receiver_x"]])
     return section(Span.of(x), Span.of(picks["source_z"]), Span.of(picks["receiver_z"]), cell)

@@ -14,6 +14,7 @@ from acq.survey.reader import SurveyFile
 from acq.survey.writer import Writer
 from dsp import BadInput
 from qc.picking.picker import pick_shot
+from sim.digitiser import Firing
 from sim.simulator import Simulator
 from sim.world import Conditions
 from tests.rig import SHOTS, TRACES, read, record, true_times, until, waiting_daemon, write_plan
@@ -161,3 +162,41 @@ def test_every_live_state_can_be_stopped_and_can_fail():
         machine.state = state
         assert machine.signal("stop") == ("fail" in moves) == (state not in ("stopped", "complete", "failed"))
         assert not machine.may_shoot()
+
+
+def cut_short(tools):
+    tools.source.abort()
+    tools.receiver._gate_s = 0  # as from a receiver that cannot time the gate
+
+
+def slip(tools):
+    tools.source._from = tools.source._to = 529.0
+
+
+@pytest.mark.parametrize(
+    ("mishap", "words"), [(cut_short, "stopped after . of 5 periods"), (slip, "moved from 524.00 m")]
+)
+def test_a_spoiled_firing_is_not_saved(tmp_path, mishap, words):
+    job = load_job(write_plan(tmp_path))
+    with Simulator(job.plan, Conditions(), 5) as tools, pytest.raises(Fault, match=words):
+        rises = tools.receiver.gate_rises
+        tools.receiver.gate_rises = lambda *firing: (rises(*firing), tools.source.firings == 2 and mishap(tools))
+        acquire(job, tools.ports, tmp_path / "s", "0", print, wait=False)
+    assert read(tmp_path / "s") == []
+
+
+@pytest.mark.parametrize("bottom", [500, 509])
+def test_no_element_fires_above_the_top_even_on_resuming(tmp_path, monkeypatch, bottom):
+    fired, changes = [], {"sources": {"bottom": bottom}, "decoding": {"drive": "measured"}}
+    monkeypatch.setattr("sim.source.Firing", lambda *parts: fired.extend(parts[1]) or Firing(*parts))
+    with waiting_daemon(tmp_path, pause_after=1, **changes) as run:
+        command(run.address, "start")
+        until(lambda: command(run.address, "status").state == "paused")
+    record(tmp_path, **changes)
+    assert min(fired) == 500
+
+
+def test_a_survey_is_not_resumed_with_another_waveform(tmp_path):
+    record(tmp_path, signature={"kind": "gold"})
+    with pytest.raises(BadInput, match="another waveform"):
+        record(tmp_path, signature={"kind": "gold"}, tool={"memory_samples": 1000})

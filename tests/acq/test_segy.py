@@ -13,6 +13,7 @@ from acq.formats.segy_read import SegyFile
 from acq.formats.segy_write import write_segy
 from acq.survey.reader import SurveyFile
 from dsp import BadInput
+from qc.picking.picker import pick_shot
 from tests.rig import SHOTS, TRACES, record
 
 
@@ -110,3 +111,32 @@ def test_the_real_panel_passes_through_a_survey_in_order(data, tmp_path):
     headers = joined(Files([tmp_path / "a.sgy"]).shots(), "headers")[published["trace"].astype(int) - 1]
     for name in ("source_x", "source_z", "receiver_x", "receiver_z"):
         assert headers[name] == pytest.approx(published[f"{name}_m"], abs=1e-3)
+
+
+def patched(small, tmp_path, *changes):
+    """An export with 16-bit values written at bytes of the file header, or of a trace counted from 0."""
+    path = export(small.path, tmp_path / "a.sgy")
+    data = bytearray(path.read_bytes())
+    for trace, byte, value in changes:
+        at = byte - 1 + (0 if trace is None else 3600 + 1040 * trace)
+        data[at : at + 2] = value.to_bytes(2)
+    path.write_bytes(data)
+    return path
+
+
+@pytest.mark.parametrize("changes", [[(None, 3221, 460)], [(None, 3221, 400)], [(None, 3501, 0), (None, 3505, 1)]])
+def test_a_wrong_file_header_gives_way_to_the_traces(small, tmp_path, changes):
+    shots = SegyFile(patched(small, tmp_path, *changes)).shots()
+    assert np.array_equal(joined(shots, "samples"), joined(small.shots, "samples"))
+
+
+def test_mixed_intervals_are_refused(small, tmp_path):
+    with pytest.raises(BadInput, match="both 100 and 250 µs"):
+        SegyFile(patched(small, tmp_path, (40, 117, 250)))
+
+
+def test_auxiliary_traces_are_neither_picked_nor_placed(small, tmp_path):
+    files = Files([patched(small, tmp_path, (2, 29, 4), (2, 49, 0))])
+    assert np.flatnonzero(np.isnan(pick_shot(next(files.shots()))["time"])).tolist() == [2]
+    assert files.outline.source_z.first == 500
+    assert "auxiliary" in files.warnings[0]

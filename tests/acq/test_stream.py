@@ -1,5 +1,7 @@
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -11,7 +13,7 @@ from acq.run.replay import replay
 from acq.stream import client
 from acq.stream.address import loopback
 from acq.stream.client import command
-from acq.stream.feeds import LiveFeed
+from acq.stream.feeds import FileFeed, LiveFeed
 from acq.stream.messages import Request
 from acq.stream.server import Server
 from acq.survey.reader import SurveyFile
@@ -90,3 +92,38 @@ def test_only_loopback_addresses_parse(address):
 def test_a_busy_address_is_refused():
     with closing(Server("0")) as first, pytest.raises(BadInput, match="name another port"):
         Server(first.address)
+
+
+def test_a_run_that_ended_unheard_is_read_from_its_file(tmp_path):
+    with waiting_daemon(tmp_path) as run, closing(LiveFeed(run.address)) as feed:
+        until(lambda: feed.poll(0.05))
+        feed._unsubscribe()  # as if every message had been dropped
+        command(run.address, "start")
+        run.ending.result()
+        status, *shots = until(lambda: feed.poll(0.05))
+    assert status.state == "complete"
+    assert_same(shots, run.path)
+
+
+def test_a_feed_that_is_catching_up_survives_a_change_of_daemon(tmp_path, monkeypatch):
+    monkeypatch.setattr("acq.stream.feeds._BATCH", 1)
+    monkeypatch.setattr("acq.stream.feeds._KEEP_ALIVE_S", 1000)
+    with waiting_daemon(tmp_path, pause_after=4) as first:
+        command(first.address, "start")
+        until(lambda: command(first.address, "status").state == "paused")
+        gather(feed := LiveFeed(first.address), [], 1)
+        monkeypatch.setattr(feed, "_listen", lambda *_: None)
+    first.path.unlink()
+    with closing(feed), waiting_daemon(tmp_path, first.address, pause_after=1) as second:
+        until(lambda: any(getattr(news, "state", "") == "ready" for news in feed.poll(0.05)))
+        monkeypatch.undo()
+        command(second.address, "start")
+        gather(feed, shots := [], 1)
+    assert shots[0].number == 1
+
+
+def test_a_file_that_is_replaced_is_read_from_its_start(small, tmp_path):
+    feed = FileFeed(Path(shutil.copy(small.path, tmp_path / "s")))
+    gather(feed, [], SHOTS)
+    shutil.copy(Path(__file__).parent.parent / "fixtures/format-1.xwell", tmp_path / "s")
+    assert [shot.number for shot in feed.poll(0)[1:]] == [1, 2]

@@ -52,6 +52,7 @@ def test_decoding_again_changes_the_traces_and_keeps_the_records(small, tmp_path
         ("PRAGMA user_version = 99", "Install a newer xwell"),
         ("PRAGMA application_id = 1", "not an xwell survey"),
         ("UPDATE traces SET samples = zeroblob(800) WHERE id = 20", "shot 2 fails its checksum"),
+        ("UPDATE traces SET source_z = 1 WHERE id = 20", "shot 2 fails its checksum"),
         ("DROP TABLE meta", "cannot be read"),
     ],
 )
@@ -79,3 +80,8 @@ def test_wells_on_any_bearing_keep_their_distance():
 def test_station_spacing_is_found_through_the_scatter_of_measured_depths():
     depths = np.repeat(np.arange(100, 130, 0.5), 20) + np.random.default_rng(0).uniform(-0.02, 0.02, 1200)
     assert Span.of(depths).step == pytest.approx(0.5, abs=0.005)
+
+
+def test_a_numpy_integer_names_a_shot(small):
+    with Survey(small.path) as survey:
+        assert survey.shot(np.int64(3)).number == 3
