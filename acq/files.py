@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from acq.formats.segy_layout import FILE_HEADER_BYTES, OUR_MARK, SEGY_SUFFIXES
 from dsp.errors import BadInput
 
 SQLITE_MAGIC = b"SQLite format 3\0"
@@ -80,8 +81,10 @@ def require_folder(path: Path) -> None:
 
 
 def require_output(path: Path, *inputs: Path) -> None:
-    """An output may replace an earlier output, but never a survey, an input or a device."""
+    """An output may replace an earlier output, but never a survey, a plan, field data, an input or a device."""
     require_folder(path)
+    if path.name.endswith(("-wal", "-shm", "-journal")):
+        raise BadInput(f"{path} is a name that a survey uses for its journal. Name another file.")
     if not path.exists():
         return
     if any(given.exists() and path.samefile(given) for given in inputs):
@@ -90,6 +93,16 @@ def require_output(path: Path, *inputs: Path) -> None:
         raise BadInput(f"{path} is not an ordinary file. Name a file to write.")
     if is_database(path):
         raise BadInput(f"{path} holds a survey, and a survey is never overwritten. Name another file.")
+    if path.suffix.lower() == ".toml" or _is_field_data(path):
+        raise BadInput(f"{path} is a plan or another program's SEG-Y, not an earlier output. Name another file.")
+
+
+def _is_field_data(path: Path) -> bool:
+    if path.suffix.lower() not in SEGY_SUFFIXES:
+        return False
+    with path.open("rb") as file:
+        start = file.read(FILE_HEADER_BYTES)
+    return len(start) == FILE_HEADER_BYTES and OUR_MARK.encode("cp037") not in start
 
 
 @contextmanager

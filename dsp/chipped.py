@@ -111,8 +111,8 @@ def shifted_msequence(spec: Spec) -> Signature:
     shift = _shift_chips(spec)
     degree = _degree(spec, spec.sources * shift, list(msequences.DEGREES))
     period = 2**degree - 1
-    if spec.shift_samples is None:  # spread out, leaving a slot empty for the crosstalk meter where one fits
-        shift = period // (spec.sources + 1) if period // (spec.sources + 1) >= shift else period // spec.sources
+    if spec.shift_samples is None:  # spread out only once the crosstalk meter has a whole slot
+        shift = max(shift, period // (spec.sources + 1))
     code = msequences.msequence(degree) + msequences.flat_spectrum_offset(degree)
     codes = np.array([np.roll(code, source * shift) for source in range(spec.sources)])
     return _modulate(replace(spec, degree=degree, shift_samples=shift * _chip_samples(spec)), codes, periodic=True)

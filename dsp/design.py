@@ -49,7 +49,7 @@ def _check_band(spec: Spec) -> None:
         )
     if high * spec.listen_samples * spec.sample_s < 2:
         raise BadInput(
-            f"recording.listen_ms: {spec.ms(spec.listen_samples)} is under two cycles of {high:g} Hz. "
+            f"recording.listen_ms: the listen time is under two cycles of {high:g} Hz. "
             "Listen longer; the band is in hertz and the listen time in milliseconds."
         )
 

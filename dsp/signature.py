@@ -10,6 +10,8 @@ Kind = Literal["sweep", "pulse", "pulse-sequence", "mseq", "gold", "golay", "eco
 # Where on a trace the arrival is: at the onset, at the peak, or at the peak of a trace that is already an envelope.
 Wavelet = Literal["impulsive", "zero-phase", "envelope"]
 
+LEAST_EMPTY_SHARE = 8  # the crosstalk meter needs an eighth of a listen time
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -79,10 +81,17 @@ class Signature:
         return self.spec.kind == "mseq" and self.spec.sequences == "shifted"
 
     @property
+    def empty_samples(self) -> int:
+        """The lags after the last source's slot that hold no arrival, up to a listen time of them."""
+        if not self.is_shifted_msequence:
+            return 0
+        spare = self.record_samples - self.sources * (self.spec.shift_samples or 0) - (self.spec.chip_samples or 0)
+        return min(spare, self.listen_samples)
+
+    @property
     def has_empty_slot(self) -> bool:
-        """Whether the period has room for one source more than is fired, in which crosstalk can be seen alone."""
-        shift = self.spec.shift_samples or self.record_samples
-        return self.is_shifted_msequence and (self.sources + 1) * shift <= self.record_samples
+        """Whether there are enough of those lags to see crosstalk in."""
+        return self.empty_samples >= max(self.listen_samples / LEAST_EMPTY_SHARE, 1)
 
     @property
     def wavelet(self) -> Wavelet:

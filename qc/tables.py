@@ -16,24 +16,23 @@ _PICK_COLUMNS = ("file", "trace", *(f"{name}_m" for name in GEOMETRY), "time_ms"
 _P_WAVE = {"", "p", "pg", "direct", "first"}
 
 
-def write_picks(path: Path, shots: Iterable[Shot], name: str) -> tuple[int, int]:
-    """Pick the shots, and count the traces and the picks. Recorded traces are numbered through the file `name`."""
-    traces = picked = 0
+def write_picks(path: Path, shots: Iterable[Shot], name: str) -> Array:
+    """Pick the shots, and return a row of PICK for each trace. Recorded traces are numbered through the file `name`."""
+    found = [np.zeros(0, PICK)]
 
     def rows() -> Iterator[list[object]]:
-        nonlocal traces, picked
+        traces = 0
         for shot in shots:
-            picks = pick_shot(shot)
+            found.append(picks := pick_shot(shot))
             numbers = shot.headers["trace"] if shot.file else traces + 1 + np.arange(picks.size)
             traces += picks.size
             for number, (*places, time, error, sample) in zip(numbers.tolist(), picks.tolist(), strict=True):
                 if np.isfinite(time):
-                    picked += 1
                     measures = round(time * 1e3, 6), float(f"{error * 1e3:.3g}"), "P", round(sample, 3)
                     yield [shot.file or name, number, *(round(place, 4) for place in places), *measures]
 
     write_table(path, _PICK_COLUMNS, rows())
-    return traces, picked
+    return np.concatenate(found)
 
 
 def read_picks(path: Path) -> tuple[Array, list[str]]:

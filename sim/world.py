@@ -55,7 +55,8 @@ class World:
         """The spectrum from each element to one hydrophone. Losses and filters are zero-phase."""
         frequency = fft.rfftfreq(size, sample_s)
         cosine = self.earth.separation / np.hypot(self.earth.separation, receiver_z - source_z)
-        level = DIRECT_LEVEL * cosine**1.5  # spreading, and the source's pattern
+        power = min(1, 3 / self.plan.sources.elements)  # more than three elements share the same amplifier
+        level = DIRECT_LEVEL * math.sqrt(power) * cosine**1.5  # spreading, and the source's pattern
         extra_s = times * (1 - cosine)  # loss beyond that of a level ray, so that any separation can be heard
         spectrum = level[:, None] * np.exp(-np.pi * frequency * (2j * times + extra_s / QUALITY)[:, None])
         if self.conditions.tube_waves:  # they bounce in the source well, and shed a wave at each bounce

@@ -5,6 +5,8 @@ import numpy as np
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
+SEGY_SUFFIXES = (".sgy", ".segy")
+OUR_MARK = "WRITTEN BY XWELL"
 ENVELOPE_MARK = "TRACES ARE ENVELOPES"  # in the text header; the standard has no field for it
 NOT_CORRELATED, CORRELATED = 1, 2
 

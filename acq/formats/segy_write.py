@@ -73,7 +73,7 @@ def _text_header(survey: SurveyFile, first: Shot, signature: Signature | None, r
     }
     lines = [
         f"CROSSWELL SURVEY: {survey.outline.name}",
-        f"WRITTEN BY XWELL. RECORDED WITH: {survey.outline.instruments}",
+        f"{layout.OUR_MARK}. RECORDED WITH: {survey.outline.instruments}",
         "RAW RECORDS, EACH FOLLOWED BY ITS PILOTS (TRACE CODE 6)" if raw else wavelets[first.wavelet],
         f"{first.samples.shape[1]} SAMPLES AT {first.sample_s * 1e6:g} US. LENGTHS ARE IN METRES",
         "SOURCE DEPTH 49-52, POSITIVE DOWN. RECEIVER ELEVATION 41-44, POSITIVE UP",

@@ -15,8 +15,9 @@ from dsp.decode.shot import Settings, ShotDecoder, Take
 from dsp.errors import BadInput
 
 MAX_DECODED_VALUES = 250_000_000
+_LARGEST = 1e30
 _MEANINGS = {
-    Flag.NOT_FINITE: "holds a NaN or an infinity, so its traces are NaN. No other channel is touched",
+    Flag.NOT_FINITE: "holds a NaN, an infinity or a value over 1e30, so its traces, and no others, are NaN",
     Flag.CLIPPED: "is clipped, which adds false arrivals and crosstalk to its traces",
     Flag.DEAD: "is dead: all its samples are equal",
 }
@@ -47,6 +48,7 @@ def decode_file(
         decoder = ShotDecoder(signature, settings, drive)
     with np.errstate(over="ignore"):
         samples = record.astype(np.float32)
+    samples[np.abs(samples) > _LARGEST] = np.inf  # their sums would overflow
     flags = flag_samples(samples) | looks_clipped(record) * int(Flag.CLIPPED)
     samples[flags & Flag.NOT_FINITE != 0] = np.nan
     decoded = decoder.decode([Take(samples, timed_drift=(drift_ppm or 0) / 1e6)])

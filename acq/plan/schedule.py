@@ -49,6 +49,12 @@ class Schedule:
             )
         self.shots = sum(len(scan) for _, scan in self.parkings())
 
+    def stations_in_use(self) -> tuple[Bools, Bools]:
+        """Whether each source station, and each receiver station, has any trace."""
+        sources = np.arange(self.source_depths.size)
+        begun, ended = (np.searchsorted(edges, sources, "right") for edges in (self._first, self._stop))
+        return np.asarray(begun > ended), np.asarray(self._stop > self._first)
+
     def parkings(self) -> Iterator[tuple[Ints, Ints]]:
         """Each channel's station, and the stations of the source's deepest element while the array stays there."""
         receivers, elements = self._plan.receivers, self._plan.sources.elements

@@ -12,6 +12,7 @@ import numpy as np
 
 from acq.errors import Fault
 from acq.files import blaming
+from acq.plan.cautions import cautions
 from acq.plan.reading import Job
 from acq.plan.schedule import PlannedShot
 from acq.run.daemon import Daemon, Report
@@ -55,6 +56,9 @@ def acquire(job: Job, ports: tuple[str, str], out: Path, address: str | None, re
         writer = writing.enter_context(closing(Writer(out)))
         writer.log("info", f"connected to {trucks.instruments}")
         daemon = Daemon(server, out, outline, writer, report, (shots, len(done)))
+        for caution in cautions(job):
+            daemon.log("warning", caution)
+            report({"event": "warning", "text": caution})
         try:
             return daemon.run(_record(job, trucks, decoder, writer, daemon, shots, done), wait=wait)
         except Fault as fault:

@@ -86,7 +86,7 @@ class Daemon:
             self._report({"event": "warning", "of_shot": shot.number, "text": warning})
 
     def _changed(self, state: State) -> None:
-        self.log("info", f"the run is {state}")
+        self.log("info", "the run failed" if state == State.FAILED else f"the run is {state}")
         self._server.publish()
         self._report({"event": "state", "state": str(state)})
 

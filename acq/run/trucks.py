@@ -136,7 +136,7 @@ class Trucks:
         if sensors > 1 and abs(has.spacing_um / 1e6 - spacing * metres) > 0.002:
             raise BadInput(
                 f"the plan puts {key} {spacing:g} {self._plan.survey.units} apart, but those of {name} are "
-                f"{has.spacing_um / 1e6 / metres:g} apart. Change the plan to match."
+                f"{has.spacing_um / 1e6 / metres:g} {self._plan.survey.units} apart. Change the plan to match."
             )
         if has.memory_samples < self._signature.record_samples:
             raise BadInput(

@@ -128,7 +128,7 @@ class SurveyFile:
             "wavelet": first and first.wavelet,
             **{f"{flag.words.replace(' ', '_')}_traces": sum(n for f, n in flagged if f & flag) for flag in Flag},
             "crosstalk_db": None if worst_db is None else round(worst_db, 1),
-            "shots_with_crosstalk": int(leaking),
+            "shots_with_crosstalk": None if worst_db is None else int(leaking),
             "format_version": self._query("PRAGMA user_version")[0][0],
         }
 

@@ -57,8 +57,8 @@ class Shot:
             if channels.size:
                 listed = ", ".join(map(str, channels[:12])) + (" and more" if channels.size > 12 else "")
                 found.append(f"channel {listed}: {flag.words}. {_MENDS[flag]}")
-        if self.crosstalk_visible:
-            found.append(f"crosstalk of {self.crosstalk_db:.0f} dB stands above the noise. {_CROSSTALK_MEND}")
+        if self.crosstalk_visible and not np.any(data["flags"] & Flag.CLIPPED):  # which is then the cause
+            found.append(f"crosstalk of {self.crosstalk_db:z.0f} dB, above the noise. {_CROSSTALK_MEND}")
         return found
 
 

@@ -27,12 +27,11 @@ def measure_crosstalk(traces: Floats, empty: Floats) -> Crosstalk | None:
     live = np.isfinite(strongest) & (strongest > 0)
     if not live.any():
         return None
-    everything = np.concatenate([traces, empty[None]])[:, live].astype(float)
-    block = min(_BLOCK, empty.shape[1])
-    blocks = everything[..., : empty.shape[1] // block * block].reshape(*everything.shape[:2], -1, block)
+    parts, block = [*traces[:, live], empty[live]], min(_BLOCK, empty.shape[1])
+    blocks = np.hstack([x[:, : x.shape[1] // block * block].reshape(len(x), -1, block) for x in parts]).astype(float)
     tiny = 1e-10 * strongest[live]
-    noise = np.maximum(np.quantile(np.sqrt(np.mean(blocks**2, axis=-1)), 0.25, axis=(0, 2)), tiny)
-    peak = np.maximum(np.abs(everything[-1]).max(axis=1), tiny)
+    noise = np.maximum(np.quantile(np.sqrt(np.mean(blocks**2, axis=-1)), 0.25, axis=1), tiny)
+    peak = np.maximum(np.abs(empty[live]).max(axis=1), tiny)
     noise_peak = noise * np.sqrt(2 * np.log(2 * empty.shape[1]))
     return Crosstalk(
         float(20 * np.log10(np.max(peak / strongest[live]))), float(20 * np.log10(np.max(peak / noise_peak)))

@@ -55,7 +55,7 @@ class Decoder:
         """(channels, record samples) to float32 (sources, channels, listen samples).
 
         A unit impulse at lag n becomes a zero-phase wavelet with its peak of 1 at sample n. With `empty_slot`, a slot
-        that the period leaves unused follows the sources.
+        that the period leaves unused follows the sources; only its first `signature.empty_samples` are empty.
         """
         signature = self.signature
         if record.ndim != 2 or record.shape[1] != signature.record_samples or not record.shape[0]:

@@ -73,7 +73,9 @@ class ShotDecoder:
             each = [self.decoder.decode(r * p, empty_slot=True) for r, p in zip(records, polarities, strict=True)]
             slots = stack(np.array(each), np.ones(len(each)), settings.stack)
         traces = slots[: signature.sources]
-        crosstalk = measure_crosstalk(traces, slots[-1]) if signature.has_empty_slot else None
+        crosstalk = (
+            measure_crosstalk(traces, slots[-1, :, : signature.empty_samples]) if signature.has_empty_slot else None
+        )
         return Decoded(traces, float(np.mean(drifts)), crosstalk)
 
     def warm_up(self) -> None:

@@ -113,7 +113,7 @@ class Dashboard(App[None]):
         lines = status.headline(view, self._address), status.progress(view, self.size.width)
         self._status.update(Text("\n").join(lines), layout=False)
         shot = shot_of(view, self._cursor.trace(view)) if view.shots else None
-        self._notices.update(status.notices(view, shot, self._notices.size.height), layout=False)
+        self._notices.update(status.notices(view, shot, *self._notices.size), layout=False)
 
     def _move(self, to: Callable[[View], Cursor]) -> None:
         if self.drawn.shots:

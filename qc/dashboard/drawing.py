@@ -11,6 +11,7 @@ from dsp.arrays import Array, Floats, Ints
 from qc.dashboard.cursor import Cursor, shot_of, stations
 from qc.dashboard.picture import DECLINED, EMPTY, PICKED, Axis, Blank, Picture, Scale
 from qc.live.view import View, extremes
+from qc.picking.picker import distances
 
 Colouring = Literal["time", "apparent velocity", "residual"]
 _AMPLITUDE = Scale("gray", -100, 100, "")
@@ -131,9 +132,8 @@ def _chart_values(view: View, colouring: Colouring) -> tuple[Floats, Scale]:
     if colouring == "time":
         values, name = picks["time"] * 1e3, "ms"
     else:
-        distances = np.hypot(picks["receiver_x"] - picks["source_x"], picks["receiver_z"] - picks["source_z"])
         times = picks["time"] - (model.time_zero or 0.0 if model else 0.0)
-        values, name = distances / np.where(times > 0, times, np.nan) / metres, f"{unit}/s"
+        values, name = distances(picks) / np.where(times > 0, times, np.nan) / metres, f"{unit}/s"
     return values, Scale.fitting("viridis", values[np.isfinite(values)], name)
 
 
@@ -158,8 +158,8 @@ def tomogram(view: View, rows: int, columns: int) -> Picture | Blank:
     velocity = ndimage.map_coordinates(model.velocity / metres, places, order=1, mode="nearest")
     velocity[ndimage.map_coordinates(model.rays, places, order=0, mode="grid-constant") == 0] = np.nan
     scale = Scale.fitting("viridis", model.velocity[model.rays > 0] / metres, f"{unit}/s")
-    caption = f"RMS {model.rms * 1e3:.2g} ms · {model.used.sum():,} picks"
-    if outliers := model.outliers.sum():
-        caption += f", {outliers:,} left out"
+    outliers = model.outliers.sum()
+    caption = f"RMS {model.rms * 1e3:.2g} ms" + (f", {outliers:,} out" if outliers else "")
+    caption += f" · {model.used.sum():,} picks" * (columns > 30)
     title = "Tomogram" if model.time_zero is None else f"Tomogram, time zero {model.time_zero * 1e3:+.2f} ms"
     return Picture(title, scale.shade(velocity), x, y, scale, caption)

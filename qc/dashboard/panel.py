@@ -82,6 +82,8 @@ def _foot(picture: Picture, width: int) -> list[list[Segment]]:
     names = f" ↓ {picture.y.label}", f"{picture.x.label} → "
     if len("".join(names)) >= width:
         names = names[0].replace(" depth", "").replace("↓ ", "↓"), names[1].replace(" depth", "").replace(" → ", "→")
+    if len("".join(names)) >= width:
+        names = names[0], names[1].replace("receiver", "rec.")
     return [
         [Segment("└".rjust(_GUTTER), _RULE), *rule],
         [Segment(numbers, _LABEL)],

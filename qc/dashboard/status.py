@@ -1,6 +1,7 @@
 """The lines above and below the pictures. They are built as `Text`, which no name or note can turn to markup."""
 
 import time
+from textwrap import wrap
 
 from rich.text import Text
 
@@ -59,14 +60,15 @@ def progress(view: View, width: int) -> Text:
     return Text.assemble(" ", ("━" * done, "#4ebf71"), ("━" * (length - done), "#444444"), " ", words)
 
 
-def notices(view: View, shot: int | None, lines: int) -> Text:
+def notices(view: View, shot: int | None, width: int, lines: int) -> Text:
     """What is wrong with the shot on screen and with the tomogram, then as much of the log as fits."""
-    urgent = [Text(f" {printable(view.problem)}", _LEVELS["error"])] if view.problem else []
+    wrong = [(printable(view.problem), "error")] if view.problem else []
+    if view.status and view.status.state == "failed":
+        wrong += [(printable(entry.text), "error") for entry in view.status.log if entry.level == "error"][-1:]
     if shot is not None:
-        urgent += [Text(f" Shot {shot + 1}: {warning}", _LEVELS["warning"]) for warning in view.shots[shot].warnings]
-    urgent += [
-        Text(f" Tomogram: {warning}", _LEVELS["warning"]) for warning in (view.model.warnings if view.model else ())
-    ]
+        wrong += [(f"Shot {shot + 1}: {warning}", "warning") for warning in view.shots[shot].warnings]
+    wrong += [(f"Tomogram: {warning}", "warning") for warning in (view.model.warnings if view.model else ())]
+    urgent = [Text(f" {line}", _LEVELS[level]) for text, level in wrong for line in wrap(text, max(width - 1, 20))]
     log = [
         Text(f" {time.strftime('%H:%M:%S', time.localtime(at))} {printable(text)}", _LEVELS.get(level, "dim"))
         for _, at, level, text in (view.status.log if view.status else [])

@@ -129,7 +129,7 @@ class Follower:
                 previous = None if search else view.model
                 model = invert.invert(view.picks, grid, time_zero=self.solves_time_zero, previous=previous)
             except BadInput as refusal:
-                why = f"No tomogram: {refusal}"
+                why = f"No tomogram: {refusal}" + " The key is t." * ("time zero" in str(refusal))
             with self._lock:
                 if epoch == self._epoch:
                     settled = search and self.view.picks is view.picks

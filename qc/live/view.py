@@ -7,7 +7,7 @@ import numpy as np
 from acq.stream.messages import Status
 from acq.survey.shot import Shot
 from dsp.arrays import Array, Floats, Ints
-from qc.picking.picker import PICK
+from qc.picking.picker import PICK, count_picked
 from qc.tomo.invert import Model
 
 _THUMBNAIL_BYTES = 300_000_000
@@ -70,7 +70,7 @@ class View:
 
     @property
     def picked(self) -> int:
-        return int(np.isfinite(self.picks["time"]).sum())
+        return count_picked(self.picks)
 
     @property
     def is_imported(self) -> bool:

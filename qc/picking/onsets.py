@@ -8,6 +8,8 @@ from dsp.jit import kernel
 
 _CREDIBLE = 4.0  # an arrival's RMS over that of the noise before it
 _EARLIER = 4.0  # the same, for a weak arrival that leads a strong one
+_SEPARATE = 8.0  # the same, for one that has died away before the strong one comes
+_TIME_BREAK = 3  # samples at the start that may hold a spike from the trigger
 _SMOOTHING = 1 / 10  # of a period
 _QUIET = 2e-3  # of the loudest cycle: noise below this is taken to be this
 _NOISE_CYCLES = 3
@@ -30,8 +32,9 @@ def dominant_period(traces: Floats) -> float:
 
 def pick_onsets(traces: Floats) -> tuple[Floats, Floats, float]:
     """For each row, the onset and its standard error in samples, or NaN; and the dominant period."""
-    x = np.asarray(traces, np.float64)
-    x = x / np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-300)
+    x = np.array(traces, np.float64)
+    x[:, :_TIME_BREAK] = np.median(x[:, : 4 * _TIME_BREAK], axis=1, keepdims=True)
+    x /= np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-300)
     period = dominant_period(x)
     picks = np.full((2, len(x)), np.nan)
     _pick(x, period, picks)
@@ -89,6 +92,24 @@ def _rough_onset(sums: Floats, squares: Floats, stop: int, cycle: int, floor: fl
 
 
 @kernel
+def _credible_onset(sums: Floats, squares: Floats, stop: int, cycle: int, least_ratio: float) -> tuple[int, float]:
+    """The rough onset of the loudest arrival before `stop`, or −1 if it is too weak; and the noise before it."""
+    loudest, power, overall = 0, 0.0, 0.0
+    for n in range(sums.size - cycle):
+        here = _variance(sums, squares, n, n + cycle)
+        overall = max(overall, here)
+        if here > power and n + cycle <= stop:
+            loudest, power = n, here
+    floor = _QUIET**2 * overall
+    rough = _rough_onset(sums, squares, loudest + cycle, cycle, floor) if power > 0 else -1
+    if rough < 0:
+        return -1, 0.0
+    noise = np.sqrt(_variance(sums, squares, max(0, rough - _NOISE_CYCLES * cycle), rough) + floor)
+    doubt = 1 + max(cycle / 2, 10) / rough  # a short lead says less about the noise
+    return (rough if np.sqrt(power) >= least_ratio * noise * doubt else -1), noise
+
+
+@kernel
 def _foot(x: Floats, rough: int, cycle: int, level: float, noise: float) -> tuple[float, float]:
     """Where the first lobe that clears the noise leaves `level`, and that lobe's height."""
     top = rough
@@ -117,18 +138,14 @@ def _pick(traces: Floats, period: float, picks: Floats) -> None:
             total += raw[n] - (raw[n - span] if n >= span else raw[0])
             x[n] = total / span
             sums[n + 1], squares[n + 1] = sums[n] + x[n], squares[n] + x[n] ** 2
-        loudest, power = 0, 0.0
-        for n in range(samples - cycle + 1):
-            if _variance(sums, squares, n, n + cycle) > power:
-                loudest, power = n, _variance(sums, squares, n, n + cycle)
-        floor = _QUIET**2 * power
-        rough = _rough_onset(sums, squares, loudest + cycle, cycle, floor) if power > 0 else -1
+        rough, noise = _credible_onset(sums, squares, samples, cycle, _CREDIBLE)
         if rough < 0:
             continue
-        noise = np.sqrt(_variance(sums, squares, max(0, rough - _NOISE_CYCLES * cycle), rough) + floor)
-        doubt = 1 + max(cycle / 2, 10) / rough  # a short lead says less about the noise
-        if np.sqrt(power) < _CREDIBLE * noise * doubt:
-            continue
+        while rough > 3 * cycle:  # the loudest arrival may be a shear or a tube wave
+            earlier, quieter = _credible_onset(sums, squares, rough - cycle, cycle, _SEPARATE)
+            if earlier < 0:
+                break
+            rough, noise = earlier, quieter
         start = max(0, rough - cycle // 2)
         foot, height = _foot(x, rough, cycle, (sums[rough] - sums[start]) / (rough - start), noise)
         picks[0, row] = foot - (span - 1) / 2

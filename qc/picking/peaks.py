@@ -7,7 +7,7 @@ from dsp.arrays import Floats
 from dsp.jit import kernel
 
 _FALSE_ALARMS = 2e-4  # the chance that a trace of Gaussian noise reaches the threshold
-_WEAKEST = 0.1  # of the trace's strongest arrival; anything weaker may be crosstalk
+_WEAKEST = 0.03  # of the trace's strongest arrival; anything weaker may be crosstalk
 _SIDE_LOBE = 1.0  # about twice the lobes of a flat band, which fall as 0.53 × half-width / distance
 _LEAST_ERROR = 0.02  # samples
 
@@ -81,7 +81,7 @@ def _pick(signed: Floats, envelopes: Floats, noises: Floats, sigmas: float, are_
         # The noise is judged from only so many independent values, so a short trace needs a higher threshold.
         threshold = max(sigmas * noise * (1 + 12 * width / x.size), _WEAKEST * envelope[strongest])
         peak = _first_arrival(envelope, threshold, noise, width) if envelope[strongest] > 0 else -1
-        if peak < 0:
+        if peak < 0 or strongest > x.size - 6 * width:  # what rises into the end is the lobes of an arrival beyond it
             continue
         if are_envelopes:
             picks[0, row] = _centre(envelope, peak, width) if width > 3 else _crest(envelope, peak)[0]

@@ -11,6 +11,7 @@ from qc.picking.peaks import pick_peaks
 # Metres and seconds. `sample` counts from 0 at the trace's first sample. A declined pick has a time of NaN.
 GEOMETRY = ("source_x", "source_z", "receiver_x", "receiver_z")
 PICK = np.dtype([(name, "f8") for name in (*GEOMETRY, "time", "error", "sample")])
+ROCK_M_S = (150, 8500)
 _LEAST_SAMPLES = 16
 
 
@@ -41,6 +42,27 @@ def _onsets(traces: Floats, headers: Array) -> tuple[Floats, Floats]:
             places = max(headers[f"{moving}_z"], headers[f"{moving}_x"], key=np.ptp)
             samples[~continuous(places, samples, errors, period)] = np.nan
     return samples, errors
+
+
+def count_picked(picks: Array) -> int:
+    return int(np.isfinite(picks["time"]).sum())
+
+
+def distances(picks: Array) -> Floats:
+    return np.asarray(np.hypot(picks["receiver_x"] - picks["source_x"], picks["receiver_z"] - picks["source_z"]))
+
+
+def doubts(picks: Array) -> list[str]:
+    """What a user should know about a survey's picks as a whole."""
+    found, picked = [], count_picked(picks)
+    if picked < 0.25 * picks.size:
+        found.append(f"only {picked:,} of {picks.size:,} traces have a credible arrival. Look for noise or hum.")
+    if (early := np.sum(picks["time"] * ROCK_M_S[1] < distances(picks))) > 0.02 * picked:
+        found.append(
+            f"{early:,} picks are earlier than any rock allows. Look for crosstalk, electrical pickup, a late trigger, "
+            "or arrivals after the listen time."
+        )
+    return found
 
 
 def warm_up() -> None:

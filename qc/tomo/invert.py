@@ -7,16 +7,17 @@ import numpy as np
 from acq.survey.shot import Span
 from dsp.arrays import Array, Bools, Floats, Ints
 from dsp.errors import BadInput
-from qc.picking.picker import PICK
+from qc.picking import picker
+from qc.picking.picker import PICK, ROCK_M_S
 from qc.tomo.fit import Fit, neighbours_of, spread
 from qc.tomo.grid import Grid
 from qc.tomo.rays import path_lengths
 from qc.tomo.solver import Solver
 
 LEAST_PICKS = 4
-_ROCK_M_S = (150, 8500)
 _LEAST_LENGTH_SPREAD = 0.03  # rays of one length cannot tell a time zero from a slowness
 _STRONG_CONTRAST = 0.1
+_POOR_FIT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def section_of(picks: Array, cell: float | None = None) -> Grid:
 
 def invert(picks: Array, grid: Grid, *, time_zero: bool = False, previous: Model | None = None) -> Model:
     """Invert rows of PICK along straight rays. A `previous` model on the same grid gives the start and smoothing."""
-    distances = np.hypot(picks["receiver_x"] - picks["source_x"], picks["receiver_z"] - picks["source_z"])
+    distances = picker.distances(picks)
     usable = np.isfinite(picks["time"]) & (distances > 1e-6) & (time_zero | (picks["time"] > 0))
     _require_enough(int(usable.sum()))
     times, distances, stated = picks["time"][usable], distances[usable], picks["error"][usable]
@@ -93,8 +94,9 @@ def invert(picks: Array, grid: Grid, *, time_zero: bool = False, previous: Model
     all_residuals[usable], zero = fit.solver.residuals(slowness, weights * good)
     used[usable] = good
     rays = np.bincount(lengths[good].indices, minlength=slowness.size).reshape(grid.shape)
-    warnings = _doubts(picks, usable, good, slowness[covered])
-    if previous is None and not time_zero and spread(slowness[covered]) < _STRONG_CONTRAST:  # bending mimics it
+    warnings = _misfit(all_residuals[used], fit.travel) + _doubts(picks, usable, good, slowness[covered])
+    could_tell = np.std(distances) > 3 * _LEAST_LENGTH_SPREAD * np.mean(distances)
+    if previous is None and not time_zero and could_tell and spread(slowness[covered]) < _STRONG_CONTRAST:
         solver = Solver(grid, lengths, times, time_zero=True)
         warnings += _missed_time_zero(solver, slowness, weights * good, smoothing, all_residuals[usable], times)
     velocity = 1 / slowness.reshape(grid.shape)
@@ -108,7 +110,7 @@ def warm_up() -> None:
 
 def _require_enough(count: int) -> None:
     if count < LEAST_PICKS:
-        raise BadInput(f"there are {count} usable picks, and a tomogram needs at least {LEAST_PICKS}.")
+        raise BadInput(f"a tomogram needs at least {LEAST_PICKS} usable picks, and this has {count}.")
 
 
 def _uniform_slowness(distances: Floats, times: Floats, time_zero: bool) -> float:
@@ -125,11 +127,19 @@ def _uniform_slowness(distances: Floats, times: Floats, time_zero: bool) -> floa
     return slope
 
 
+def _misfit(residuals: Floats, travel: Floats) -> list[str]:
+    if (share := np.sqrt(np.mean(residuals**2)) / np.median(travel)) < _POOR_FIT:
+        return []
+    return [f"the model does not fit: its misfit is {share:.0%} of the travel time. Do not use it. Look at the picks."]
+
+
 def _doubts(picks: Array, usable: Bools, good: Bools, slowness: Floats) -> list[str]:
     found = []
     mean = float(np.mean(slowness))
-    if not _ROCK_M_S[0] <= 1 / mean <= _ROCK_M_S[1]:
-        found.append(f"a mean velocity of {1 / mean:.4g} m/s is no rock's. Check the units of times and positions.")
+    if not ROCK_M_S[0] <= 1 / mean <= ROCK_M_S[1]:
+        found.append(f"a mean velocity of {1 / mean:,.1f} m/s is no rock's. Check the units, and the picks.")
+    elif 1 / slowness.min() > ROCK_M_S[1]:
+        found.append(f"cells reach {1 / slowness.min():,.0f} m/s, which is no rock's. Look for early picks.")
     if impossible := int(np.sum(np.isfinite(picks["time"]) & ~usable)):
         found.append(f"{impossible} picks were left out: their time is not after zero, or their ray has no length.")
     if np.mean(~good) > 0.1:
@@ -145,6 +155,7 @@ def _missed_time_zero(
     solver: Solver, slowness: Floats, weights: Floats, smoothing: float, before: Floats, times: Floats
 ) -> list[str]:
     after, zero = solver.residuals(solver.solve(slowness, weights, smoothing), weights)
-    if np.sum(weights * after**2) > 0.8 * np.sum(weights * before**2) or abs(zero) < 0.05 * np.median(times):
+    # Bent rays arrive early at wide angles, which looks like a time zero of up to −15 % of the travel time.
+    if np.sum(weights * after**2) > 0.8 * np.sum(weights * before**2) or -0.25 < zero / np.median(times) < 0.05:
         return []
     return [f"taking {zero * 1e3:.2g} ms from every time fits better. If the shot instant is unknown, solve time zero."]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from acq.plan.cautions import cautions
 from acq.plan.model import Plan
 from acq.plan.reading import load_job, parse_plan
 from acq.plan.schedule import Schedule
@@ -84,3 +85,17 @@ def test_a_syntax_error_shows_its_line():
 def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "p.toml").write_bytes(template("Forêt").replace("\n", "\r\n").encode(encoding))
     assert load_job(tmp_path / "p.toml").plan == parse_plan(template("Forêt"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sources": {"bottom": 5240}}, "1,554 of the stations in [sources]"),
+        ({"recording": {"listen_ms": 10}}, "slower than 4,104 m/s"),
+        ({"signature": {"band_hz": [900, 1100]}}, "A sweep suits"),
+        ({"signature": {"degree": 7, "chip_samples": 7}, "recording": {"listen_ms": 28}}, "no room for the crosstalk"),
+    ],
+)
+def test_a_doubtful_plan_gets_a_caution(tmp_path, changes, words):
+    assert cautions(load_job(write_plan(tmp_path))) == []
+    assert words in " ".join(cautions(load_job(write_plan(tmp_path, **changes))))

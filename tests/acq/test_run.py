@@ -142,7 +142,7 @@ def test_a_failed_write_ends_safely_and_resumes(tmp_path, monkeypatch):
     [
         ({}, -1, "Swap --source"),
         ({"receivers": {"channels": 5}}, 1, "has 4"),
-        ({"sources": {"spacing": 2}}, 1, "3 apart"),
+        ({"sources": {"spacing": 2}}, 1, "3 m apart"),
     ],
 )
 def test_the_wrong_tools_are_refused_before_anything_is_made(small, tmp_path, changes, order, words):

@@ -42,11 +42,12 @@ def test_drift_is_not_estimated_from_a_sweep():
         ShotDecoder(signature("sweep"), Settings(drift="estimate"))
 
 
-def test_the_meter_reads_what_outlasts_its_slot_and_not_noise():
-    sig = signature()
+@pytest.mark.parametrize("listen", [300, 1000])  # with a whole slot to spare, and with half of one
+def test_the_meter_reads_what_outlasts_its_slot_and_not_noise(listen):
+    sig = signature(listen=listen)
     late = sig.spec.shift_samples + 50
     earth = np.zeros((3, 1, late + 1))
-    earth[:, 0, 100] = 1
+    earth[:, 0, [0, listen - 1]] = 1
     noise = 0.01 * np.random.default_rng(0).standard_normal((1, sig.record_samples))
     assert not ShotDecoder(sig, Settings()).decode([Take(mix(sig, earth) + noise)]).crosstalk.is_visible
     earth[:, 0, late] = 0.1

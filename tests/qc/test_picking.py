@@ -5,7 +5,7 @@ from scipy.signal import butter, sosfilt
 from acq import Shot
 from acq.formats.importing import Files
 from acq.survey.shot import HEADER, flag_samples
-from qc.picking.picker import pick_shot
+from qc.picking.picker import doubts, pick_shot
 
 RANDOM = np.random.default_rng
 N = np.arange(600)
@@ -68,3 +68,24 @@ def test_most_published_picks_of_the_real_panel_are_matched(data):
     ours = np.concatenate([pick_shot(shot) for shot in Files([data / "crosshole-panel/accepted.sgy"]).shots()])
     published = np.genfromtxt(data / "crosshole-panel/picks.csv", delimiter=",", names=True)
     assert np.mean(np.abs(ours["time"][published["trace"].astype(int) - 1] * 1e3 - published["time_ms"]) < 0.204) > 0.85
+
+
+def test_a_weak_first_arrival_wins_over_a_tube_wave_and_a_spike_from_the_trigger():
+    traces = ringing([100] * 20) * (N < 200) + 5 * ringing([400]) + 0.03 * RANDOM(0).standard_normal((20, 600))
+    traces[:, :2] = 13
+    assert picks_of(traces, "impulsive")["sample"] == pytest.approx([100] * 20, abs=2)
+    traces = 0.06 * klauder([100]) + klauder([400]) + 0.001 * RANDOM(0).standard_normal(600)
+    assert picks_of(traces, "zero-phase")["sample"] == pytest.approx([100], abs=0.2)
+
+
+def test_the_side_lobes_of_an_arrival_after_the_listen_time_are_declined():
+    traces = klauder(np.linspace(603, 640, 50)) + 1e-4 * RANDOM(0).standard_normal((50, 600))
+    assert np.isfinite(picks_of(traces, "zero-phase")["time"]).mean() < 0.1
+
+
+def test_impossible_and_scarce_picks_are_doubted():
+    picks = picks_of(klauder([100] * 8), "zero-phase")
+    picks["receiver_x"] = 40
+    assert doubts(picks) == []
+    picks["receiver_x"], picks["time"][1:] = 100, np.nan
+    assert [doubt[:19] for doubt in doubts(picks)] == ["only 1 of 8 traces ", "1 picks are earlier"]

@@ -111,6 +111,7 @@ def changed(**columns):
     ("picks", "words"),
     [
         (changed(time=lambda t: t / 1000), "Check the units"),
+        (changed(time=np.random.default_rng(0).permutation), "does not fit"),
         (changed(time=lambda t: t + 5e-3), "solve time zero"),
         (changed(source_z=lambda z: -z - 1, receiver_z=lambda z: -z - 1), "upside down"),
         (changed(time=lambda t: np.where(np.arange(t.size) < 3, -999, t)), "3 picks were left out"),

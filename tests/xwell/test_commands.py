@@ -100,6 +100,8 @@ def test_the_real_panel_gives_800_picks_that_fit_to_120_us(xwell, data):
         ("export s.xwell", "give one or more"),
         ("export s.xwell --segy s.xwell", "also the input"),
         ("codes plan.toml --out s.xwell", "never overwritten"),
+        ("pick s.xwell --out plan.toml", "not an earlier output"),
+        ("export s.xwell --log s.xwell-wal", "its journal"),
         ("pick s.xwell --out no/p.csv", "does not exist"),
         ("pick plan.toml --out p.csv", "not SEG-Y"),
         ("invert plan.toml --out m.csv", "not a table of picks"),

@@ -61,9 +61,10 @@ def export(
         if segy:
             written["traces"] = write_segy(opened, segy, progress)
         if picks:
+            from qc.picking.picker import count_picked
             from qc.tables import write_picks
 
-            written["picks"] = write_picks(picks, opened.shots(), survey.name)[1]
+            written["picks"] = count_picked(write_picks(picks, opened.shots(), survey.name))
         if log:
             written["log_entries"] = write_log(log, opened.log())
     output.result(written, json)

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from qc.live.follower import Feed
     from qc.tomo.invert import Model
 
-_SEGY_SUFFIXES = (".sgy", ".segy")
 _DAEMON_PATIENCE_S = 10
 
 
@@ -74,10 +73,9 @@ def _print_views(open_feed: Callable[[], "Feed"], address: str | None) -> None:
     import threading
     import time
 
-    import numpy as np
-
     from dsp.errors import BadInput
     from qc.live.follower import Follower
+    from qc.picking.picker import count_picked
 
     changed, shots, model, finished = threading.Event(), 0, None, False
     with Follower(open_feed, changed.set) as follower:
@@ -87,7 +85,7 @@ def _print_views(open_feed: Callable[[], "Feed"], address: str | None) -> None:
             changed.clear()
             finished, view = follower.is_finished, follower.view
             for count, shot in enumerate(view.shots[shots:], shots + 1):
-                picked = int(np.isfinite(view.picks["time"][shot.traces]).sum())
+                picked = count_picked(view.picks[shot.traces])
                 output.event({"event": "picked", "shot": count, "traces": shot.traces.size, "picks": picked})
             if view.model and view.model is not model:
                 output.event({"event": "tomogram", **_summary(view.model), "warnings": view.model.warnings})
@@ -134,13 +132,15 @@ def pick(
 ) -> None:
     """Pick first breaks. A trace with no credible arrival gets no row."""
     from acq.files import require_output
+    from qc.picking.picker import count_picked, doubts
     from qc.tables import write_picks
 
     require_output(out, *paths)
     warnings: list[str] = []
     with ExitStack() as stack:
-        traces, picks = write_picks(out, _shots(stack, paths, wavelet, warnings), paths[0].name)
-    output.result({"traces": traces, "picks": picks, "declined": traces - picks}, json, warnings)
+        picks = write_picks(out, _shots(stack, paths, wavelet, warnings), paths[0].name)
+    counts = {"traces": picks.size, "picks": count_picked(picks), "declined": picks.size - count_picked(picks)}
+    output.result(counts, json, warnings + doubts(picks))
 
 
 def invert(
@@ -158,13 +158,14 @@ def invert(
     import numpy as np
 
     from acq.files import blaming, is_database, require_output
+    from acq.formats.segy_layout import SEGY_SUFFIXES
     from qc import tables
     from qc.picking.picker import PICK, pick_shot
     from qc.tomo import invert
 
     require_output(out, path)
     warnings: list[str] = []
-    if is_database(path) or path.suffix.lower() in _SEGY_SUFFIXES:
+    if is_database(path) or path.suffix.lower() in SEGY_SUFFIXES:
         with ExitStack() as stack:
             picks = np.concatenate([np.zeros(0, PICK), *map(pick_shot, _shots(stack, [path], None, warnings))])
     else:

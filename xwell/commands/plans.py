@@ -8,8 +8,6 @@ import typer
 from xwell import output
 from xwell.commands.options import PlanFile
 
-_FAST_ROCK_M_S = 3000
-
 
 def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")], json: output.Json = False) -> None:
     """Write a commented plan to edit."""
@@ -27,6 +25,7 @@ def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")
 def check(plan: PlanFile, json: output.Json = False) -> None:
     """Validate a plan, and predict its shots, traces, rig time and disk."""
     from acq.files import blaming
+    from acq.plan.cautions import cautions
     from acq.plan.forecast import forecast
     from acq.plan.reading import load_job
     from acq.units import duration
@@ -52,5 +51,4 @@ def check(plan: PlanFile, json: output.Json = False) -> None:
         "disk_mb": round(cost.disk_bytes / 1e6, 2),
         "slowest_wave_m_s": round(cost.slowest_m_s),
     }
-    late = f"on the longest rays, a wave slower than {cost.slowest_m_s:,.0f} m/s comes after recording.listen_ms."
-    output.result(fields, json, [late] if cost.slowest_m_s > _FAST_ROCK_M_S else [])
+    output.result(fields, json, cautions(job))

@@ -20,6 +20,7 @@ def codes(
     """Report the signature that a plan gets, and how well it separates."""
     from acq.files import blaming, require_output
     from acq.formats.waveforms import write_npy
+    from acq.plan.cautions import signature_cautions
     from acq.plan.reading import load_job
     from dsp.decode.decoder import Decoder
     from dsp.merit import merit
@@ -64,11 +65,9 @@ def codes(
         "gain_db": round(figures.gain_db, 1),
         "crosstalk_meter": signature.has_empty_slot,
     }
-    warnings = []
+    warnings = signature_cautions(job)
     if figures.crosstalk_db is not None and figures.crosstalk_db > _LEAKY_DB:
         warnings.append(f'crosstalk of {fields["crosstalk_db"]} dB can hide a weak arrival. kind = "mseq" has none.')
-    if signature.is_shifted_msequence and signature.sources > 1 and not signature.has_empty_slot:
-        warnings.append("no slot is left for the crosstalk meter. One degree more would make room for it.")
     output.result(fields, json, warnings)
 
 
