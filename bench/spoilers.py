@@ -1,7 +1,7 @@
 """python -m bench.spoilers: the tables of docs/codes.md, measured on the simulator's physics without the link."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from acq.wire.messages import ADC_FULL_SCALE, DAC_FULL_SCALE, Listen
 from acq.wire.tools import to_dac
 from dsp.arrays import Bools, Floats
 from dsp.decode.decoder import Method
-from dsp.decode.shot import Settings, ShotDecoder, Take
+from dsp.decode.shot import Decoded, Settings, ShotDecoder, Take
 from dsp.design import design
 from dsp.errors import BadInput
 from dsp.merit import decibels, merit
@@ -63,7 +63,7 @@ class Trial:
         self.decoder = ShotDecoder(self.signature, Settings(method, **spoiler.settings))  # type: ignore[arg-type]
         self._world, self._flipped = World(self.plan, spoiler.conditions), spoiler.flipped
 
-    def traces(self, elements: Bools, array_z: float) -> Floats:
+    def shoot(self, elements: Bools, array_z: float) -> Decoded:
         signature, world, stacks = self.signature, self._world, self.plan.recording.stacks
         listen = Listen(signature.record_samples, round(signature.spec.sample_s * 1e9), signature.priming, stacks, 0)
         takes, noise = [], np.random.default_rng(int(array_z))
@@ -73,13 +73,13 @@ class Trial:
             firing = Firing(sound, depths, signature.priming + stacks, signature.spec.sample_s)
             sums = digitise(world, firing, listen, array_z + world.channel_offsets, noise)[0]
             takes.append(Take(sums / (stacks * ADC_FULL_SCALE), polarity, stacks, world.conditions.drift_ppm / 1e6))
-        return self.decoder.decode(takes).traces
+        return self.decoder.decode(takes)
 
     def leak_db(self) -> float:
         """With one element firing, the peak of the others' traces against its own, on the worst channel."""
         worst = 0.0
         for alone in np.eye(self.signature.sources, dtype=bool):
-            peaks = np.abs(self.traces(alone, _ARRAY_Z[1])).max(axis=2)
+            peaks = np.abs(self.shoot(alone, _ARRAY_Z[1]).traces).max(axis=2)
             worst = max(worst, float(np.max(peaks[~alone] / peaks[alone])))
         return decibels(worst)
 
@@ -87,8 +87,11 @@ class Trial:
         """With all elements firing. A declined pick is NaN."""
         world, signature, errors = self._world, self.signature, []
         for array_z in _ARRAY_Z:
-            traces = self.traces(np.ones(signature.sources, bool), array_z).reshape(-1, signature.listen_samples)
+            decoded = self.shoot(np.ones(signature.sources, bool), array_z)
+            traces = decoded.traces.reshape(-1, signature.listen_samples)
             shot = Shot(1, 0, signature.spec.sample_s, signature.wavelet, np.zeros(len(traces), HEADER), traces)
+            if meter := decoded.crosstalk:
+                shot = replace(shot, crosstalk_db=meter.level_db, crosstalk_visible=meter.is_visible)
             true = [world.first_arrivals(z, array_z + world.channel_offsets) for z in _SOURCE_Z + world.element_offsets]
             errors.append(np.abs(pick_shot(shot)["time"] - np.concatenate(true)) * 1e6)
         return np.concatenate(errors)

@@ -12,8 +12,8 @@ _SIDE_LOBE = 1.0  # about twice the lobes of a flat band, which fall as 0.53 × 
 _LEAST_ERROR = 0.02  # samples
 
 
-def pick_peaks(traces: Floats, *, are_envelopes: bool) -> tuple[Floats, Floats]:
-    """For each row, the arrival and its standard error in samples, or NaN."""
+def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> tuple[Floats, Floats]:
+    """For each row, the arrival and its standard error in samples, or NaN. `crosstalk` is an amplitude ratio."""
     count, samples = traces.shape
     signed = envelope = np.asarray(traces, np.float64)
     if not are_envelopes:
@@ -22,7 +22,8 @@ def pick_peaks(traces: Floats, *, are_envelopes: bool) -> tuple[Floats, Floats]:
         envelope = np.hypot(signed, fft.irfft(-1j * fft.rfft(signed, size), size)[:, :samples])
     noise = np.median(envelope, axis=1) / np.sqrt(2 * np.log(2))  # the envelope of noise follows Rayleigh's law
     picks = np.full((2, count), np.nan)
-    _pick(signed, envelope, noise, np.sqrt(2 * np.log(samples / _FALSE_ALARMS)), are_envelopes, picks)
+    sigmas, weakest = np.sqrt(2 * np.log(samples / _FALSE_ALARMS)), min(max(_WEAKEST, 2 * crosstalk), 0.5)
+    _pick(signed, envelope, noise, sigmas, weakest, are_envelopes, picks)
     return picks[0], picks[1]
 
 
@@ -56,6 +57,13 @@ def _first_arrival(envelope: Floats, threshold: float, noise: float, width: floa
 
 
 @kernel
+def _is_one_of_a_train(envelope: Floats, peak: int, width: float) -> bool:
+    """Side lobes of an arrival beyond the trace's end rise slowly towards it, while a real peak towers over its own."""
+    before = envelope[max(0, int(peak - 8 * width)) : max(0, int(peak - 2.5 * width))]
+    return bool(before.size and before.max() > 0.35 * envelope[peak])
+
+
+@kernel
 def _crest(x: Floats, n: int) -> tuple[float, float, float]:
     """The place, height and radians a sample of the cosine through three samples."""
     cosine = min(max((x[n - 1] + x[n + 1]) / (2 * x[n]), -0.99), 1 - 1e-9)
@@ -73,15 +81,17 @@ def _centre(envelope: Floats, peak: int, width: float) -> float:
 
 
 @kernel
-def _pick(signed: Floats, envelopes: Floats, noises: Floats, sigmas: float, are_envelopes: bool, picks: Floats) -> None:
+def _pick(
+    signed: Floats, envelopes: Floats, noises: Floats, sigmas: float, weakest: float, are_envelopes: bool, picks: Floats
+) -> None:
     for row in range(signed.shape[0]):
         x, envelope, noise = signed[row], envelopes[row], noises[row]
         strongest = int(np.argmax(envelope))
         width = _half_width(envelope, strongest)
         # The noise is judged from only so many independent values, so a short trace needs a higher threshold.
-        threshold = max(sigmas * noise * (1 + 12 * width / x.size), _WEAKEST * envelope[strongest])
+        threshold = max(sigmas * noise * (1 + 12 * width / x.size), weakest * envelope[strongest])
         peak = _first_arrival(envelope, threshold, noise, width) if envelope[strongest] > 0 else -1
-        if peak < 0 or strongest > x.size - 6 * width:  # what rises into the end is the lobes of an arrival beyond it
+        if peak < 0 or (strongest > x.size - 6 * width and _is_one_of_a_train(envelope, peak, width)):
             continue
         if are_envelopes:
             picks[0, row] = _centre(envelope, peak, width) if width > 3 else _crest(envelope, peak)[0]

@@ -26,7 +26,9 @@ def pick_shot(shot: Shot) -> Array:
         if shot.wavelet == "impulsive":
             samples[live], errors[live] = _onsets(shot.samples[live], headers[live])
         else:
-            samples[live], errors[live] = pick_peaks(shot.samples[live], are_envelopes=shot.wavelet == "envelope")
+            crosstalk = 10 ** ((shot.crosstalk_db or 0) / 20) if shot.crosstalk_visible else 0.0
+            found = pick_peaks(shot.samples[live], are_envelopes=shot.wavelet == "envelope", crosstalk=crosstalk)
+            samples[live], errors[live] = found
     picks = np.zeros(headers.size, PICK)
     for name in GEOMETRY:
         picks[name] = headers[name]
@@ -56,7 +58,7 @@ def doubts(picks: Array) -> list[str]:
     """What a user should know about a survey's picks as a whole."""
     found, picked = [], count_picked(picks)
     if picked < 0.25 * picks.size:
-        found.append(f"only {picked:,} of {picks.size:,} traces have a credible arrival. Look for noise or hum.")
+        found.append(f"only {picked:,} of {picks.size:,} traces have a credible arrival. Check noise and listen time.")
     if (early := np.sum(picks["time"] * ROCK_M_S[1] < distances(picks))) > 0.02 * picked:
         found.append(
             f"{early:,} picks are earlier than any rock allows. Look for crosstalk, electrical pickup, a late trigger, "

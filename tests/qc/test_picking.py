@@ -89,3 +89,14 @@ def test_impossible_and_scarce_picks_are_doubted():
     assert doubts(picks) == []
     picks["receiver_x"], picks["time"][1:] = 100, np.nan
     assert [doubt[:19] for doubt in doubts(picks)] == ["only 1 of 8 traces ", "1 picks are earlier"]
+
+
+def test_a_strong_event_at_the_end_hides_no_arrival():
+    traces = np.concatenate([0.3 * klauder([200]) + klauder([597]), klauder([588])])
+    assert picks_of(traces, "zero-phase")["sample"] == pytest.approx([200, 588], abs=0.1)
+
+
+def test_what_is_no_stronger_than_the_measured_crosstalk_is_passed_over():
+    traces = (0.15 * klauder([100]) + klauder([300])).astype(np.float32)
+    shot = Shot(1, 0, 1e-4, "zero-phase", np.zeros(1, HEADER), traces, crosstalk_db=-18, crosstalk_visible=True)
+    assert pick_shot(shot)["sample"] == pytest.approx([300], abs=0.1)
