@@ -57,7 +57,7 @@ class Link:
                     command | frames.REPLY, time.monotonic() + patience_s, hasty=attempt < attempts // 2
                 )
             except _UNPLUGGED as error:
-                raise Fault(f"{self.name} was lost during {command.name} ({error}). Check the cable.") from None
+                raise Fault(f"{self.name} was lost during {command.name}. Check the cable ({error}).") from None
             if reply:
                 return self._accept(command, reply)
         raise Fault(f"{self.name} gave no good answer to {command.name} in {attempts} tries. Check power and cable.")

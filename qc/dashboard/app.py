@@ -25,6 +25,7 @@ from qc.live.view import View
 
 KEYS = [
     Binding("question_mark", "keys", "Keys", key_display="?", tooltip="This list"),
+    Binding("q", "quit", "Quit", tooltip="Close it. `xwell acquire` goes on; a demo ends"),
     Binding("s", "send('start')", "Start", tooltip="Start a run that is waiting"),
     Binding("p", "pause", "Pause", tooltip="Pause after the shot in hand, or resume"),
     Binding("x", "stop", "Stop", tooltip="Stop after the shot in hand"),
@@ -44,7 +45,6 @@ KEYS = [
     Binding("2", "enlarge('chart')", show=False),
     Binding("3", "enlarge('tomogram')", show=False),
     Binding("escape", "enlarge('')", show=False),
-    Binding("q", "quit", "Quit", tooltip="Close it. `xwell acquire` goes on; a demo ends"),
     Binding("ctrl+c", "quit", show=False, priority=True),
 ]
 _MOST_ZOOM = 6

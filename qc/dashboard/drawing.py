@@ -62,7 +62,10 @@ def gather(view: View, cursor: Cursor, rows: int, columns: int) -> Picture | Bla
         moving = "source" if sort == "receiver" else "receiver"
         title = f"{sort.capitalize()} {view.picks[f'{sort}_z'][trace] / metres:.6g} {unit}"
         y, places = _depth_axis(view, f"{moving} depth"), view.picks[f"{moving}_z"][members] / metres
-        reach = max(stations(view, moving).step / metres, (y.high - y.low) / rows) * 0.6
+        reach = (
+            max(stations(view, moving).step / metres, Span.of(places).step * (places.size > 4), (y.high - y.low) / rows)
+            * 0.6
+        )
     x, pixels = _time_axis(view, cursor, members), np.full((rows, columns), EMPTY)
     for row, depth in enumerate(y.centres(rows)):
         nearest = int(np.argmin(np.abs(places - depth)))
@@ -128,7 +131,7 @@ def _chart_values(view: View, colouring: Colouring) -> tuple[Floats, Scale]:
         if model:
             values[: model.residuals.size] = model.residuals * 1e3
         limit = max(float(f"{3e3 * model.rms:.1g}"), 1e-3) if model else 1.0
-        return values, Scale("PuOr_r", -limit, limit, "ms")
+        return values, Scale("PRGn", -limit, limit, "ms")
     if colouring == "time":
         values, name = picks["time"] * 1e3, "ms"
     else:

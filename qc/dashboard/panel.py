@@ -81,7 +81,7 @@ def _foot(picture: Picture, width: int) -> list[list[Segment]]:
         numbers = numbers.ljust(min(_GUTTER + column - len(text) // 2, width - len(text))) + text
     names = f" ↓ {picture.y.label}", f"{picture.x.label} → "
     if len("".join(names)) >= width:
-        names = names[0].replace(" depth", "").replace("↓ ", "↓"), names[1].replace(" depth", "").replace(" → ", "→")
+        names = names[0].replace("↓ ", "↓").replace(" depth", ""), names[1].replace(" depth", "").replace(" → ", "→")
     if len("".join(names)) >= width:
         names = names[0], names[1].replace("receiver", "rec.")
     return [

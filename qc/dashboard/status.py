@@ -21,7 +21,7 @@ def _joined(parts: list[Text | str]) -> Text:
 
 def headline(view: View, address: str | None) -> Text:
     if (status := view.status) is None:
-        waiting = f" Start `xwell acquire` or `xwell replay`. Trying {address}" if address else ""
+        waiting = f" at {address}\n Start `xwell acquire` or `xwell replay`." if address else ""
         return Text.assemble((" WAITING FOR A DAEMON " if address else " OPENING ", _WAITING), waiting)
     outline, state = status.outline, "not updating" if view.problem else status.state
     depths = [
