@@ -18,7 +18,8 @@ BACKGROUND, PICKED_COLOUR, DECLINED_COLOUR = "#121212", "#ffb000", "#8c3a3a"
 @cache
 def palette(name: str) -> tuple[str, ...]:
     """A matplotlib colour map, then the colours of EMPTY, PICKED and DECLINED."""
-    shades = np.linspace(0.1, 0.95, LEVELS) if name == "gray" else np.linspace(0, 1, LEVELS)
+    ends = {"gray": (0.1, 0.95), "PRGn": (0.2, 0.8)}.get(name, (0, 1))  # kept lighter than EMPTY and DECLINED
+    shades = np.linspace(*ends, LEVELS)
     return (*(to_hex(colormaps[name](shade)) for shade in shades), BACKGROUND, PICKED_COLOUR, DECLINED_COLOUR)
 
 
