@@ -101,14 +101,14 @@ def _case(kind: Kind, channels: int, sources: int) -> Iterator[Result]:
     rivals: dict[str, Callable[[], object]] = {name: partial(peer, record, threads) for name, peer in peers.items()}
     times = race({"ours": ours, "copy": record.copy, **rivals})
 
-    def against(peer: str, seconds: float, target: float | None) -> Result:
+    def against(peer: str, seconds: float, target: float) -> Result:
         detail = f"{times['ours'] * 1e3:.3g} ms against {seconds * 1e3:.3g} ms, {threads} thread(s)"
         return Result(f"{kind} {channels}x{sources} vs {peer}", seconds / times["ours"], target, detail)
 
-    yield against("fftconvolve", times["fftconvolve"], 50 if kind == "mseq" else 2 if sources > 1 else None)
+    yield against("fftconvolve", times["fftconvolve"], 50 if kind == "mseq" else 2 if sources > 1 else 0)
     if kind == "mseq":
         yield against("scipy.fft, cached", min(times["each"], times["once"], times["padded"]), 5)
-        yield against("a copy of the record", times["copy"], None)
+        yield against("a copy of the record", times["copy"], 0)
     used = _working_bytes(ours)
     detail = f"{used / traces.nbytes:.2f} times the decoded record, which is included"
     yield Result(f"{kind} {channels}x{sources} memory limit / used", 5 * traces.nbytes / used, 1, detail)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 class Result:
     name: str
     ratio: float  # higher is better
-    target: float | None
+    target: float  # 0 for a ratio that is only reported
     detail: str
 
 
