@@ -12,7 +12,6 @@ for part in [word for word in sys.argv[1:] if word != "--json"] or ["decoding", 
         if "--json" in sys.argv:
             print(json.dumps({**vars(result), "ratio": round(float(result.ratio), 3)}), flush=True)
         else:
-            target = (
-                "" if result.target is None else f"{'≥' if result.ratio >= result.target else 'MISSES'} {result.target}"
-            )
+            verdict = "≥" if result.ratio >= result.target else "MISSES"
+            target = f"{verdict} {result.target}" if result.target else ""
             print(f"{result.name:42} {result.ratio:8.2f} {target:10} {result.detail}", flush=True)

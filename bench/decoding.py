@@ -9,7 +9,7 @@ from scipy import fft, signal
 
 from bench.timing import Result, race
 from dsp.arrays import Floats
-from dsp.decode.decoder import THREADED_SAMPLES, Decoder
+from dsp.decode.decoder import Decoder
 from dsp.design import design
 from dsp.jit import cores
 from dsp.signature import Kind, Signature, Spec
@@ -20,7 +20,7 @@ Peer = Callable[[Floats, int], Floats]
 
 def _signature(kind: Kind, sources: int) -> Signature:
     degree = {3: 11, 8: 11, 16: 12}[sources] if kind == "mseq" else None
-    return design(Spec(kind, sources, (350, 2350), 1e-4, 1000, memory_samples=64_000, degree=degree))
+    return design(Spec(kind, sources, (350, 2350), 1e-4, 1000, memory_samples=600_000, degree=degree))
 
 
 def _pilots(signature: Signature) -> Floats:
@@ -84,19 +84,24 @@ def _working_bytes(run: Callable[[], object]) -> int:
     return peak
 
 
-def _case(kind: Kind, channels: int, sources: int) -> Iterator[Result]:
+def _threads(channels: int) -> int:
+    return cores() if channels > 9 else 1
+
+
+def _speed(kind: Kind, channels: int, sources: int) -> Iterator[Result]:
     signature = _signature(kind, sources)
     record = np.random.default_rng(0).standard_normal((channels, signature.record_samples), np.float32)
-    threads = cores() if record.size >= THREADED_SAMPLES or channels > 9 else 1
+    threads = _threads(channels)
     peers = {"fftconvolve": _fftconvolve(signature)}
     if kind == "mseq":
         peers["each"] = _cached_each(signature)
         peers |= {"once": _cached_once(signature, padded=False), "padded": _cached_once(signature, padded=True)}
     ours = partial(Decoder(signature).decode, record, threads=threads)
     traces = ours()
+    # The peer's envelope rings from its window's ends.
+    compared, tolerance = (slice(300, -300), 0.1) if signature.wavelet == "envelope" else (slice(None), 1e-3)
     for name, peer in peers.items():
-        tolerance = 0.1 if signature.wavelet == "envelope" else 1e-3  # the peer's envelope rings from its window's ends
-        if np.abs(peer(record, threads) - traces)[..., 300:-300].max() > tolerance * np.abs(traces).max():
+        if np.abs(peer(record, threads) - traces)[..., compared].max() > tolerance * np.abs(traces).max():
             raise AssertionError(f"{name} and xwell disagree on {kind}")
     rivals: dict[str, Callable[[], object]] = {name: partial(peer, record, threads) for name, peer in peers.items()}
     times = race({"ours": ours, "copy": record.copy, **rivals})
@@ -105,16 +110,25 @@ def _case(kind: Kind, channels: int, sources: int) -> Iterator[Result]:
         detail = f"{times['ours'] * 1e3:.3g} ms against {seconds * 1e3:.3g} ms, {threads} thread(s)"
         return Result(f"{kind} {channels}x{sources} vs {peer}", seconds / times["ours"], target, detail)
 
-    yield against("fftconvolve", times["fftconvolve"], 50 if kind == "mseq" else 2 if sources > 1 else 0)
+    yield against("fftconvolve", times["fftconvolve"], 50 if kind == "mseq" else 2)
     if kind == "mseq":
         yield against("scipy.fft, cached", min(times["each"], times["once"], times["padded"]), 5)
         yield against("a copy of the record", times["copy"], 0)
-    used = _working_bytes(ours)
-    detail = f"{used / traces.nbytes:.2f} times the decoded record, which is included"
-    yield Result(f"{kind} {channels}x{sources} memory limit / used", 5 * traces.nbytes / used, 1, detail)
+
+
+def _memory(kind: Kind, channels: int, sources: int) -> Result:
+    signature = _signature(kind, sources)
+    record = np.zeros((channels, signature.record_samples), np.float32)
+    decode = partial(Decoder(signature).decode, record, threads=_threads(channels))
+    decoded = decode().nbytes
+    times = _working_bytes(decode) / decoded
+    detail = f"{times:.2f} times the decoded record, which is included"
+    return Result(f"{kind} {channels}x{sources} memory limit / used", 5 / times, 1, detail)
 
 
 def results() -> Iterator[Result]:
-    for kind in ("mseq", "sweep"):
+    for kind in ("mseq", "sweep", "gold", "golay", "pulse-sequence", "pulse"):
         for channels, sources in ((9, 1), *SIZES) if kind == "sweep" else SIZES:
-            yield from _case(kind, channels, sources)
+            if kind in ("mseq", "sweep"):
+                yield from _speed(kind, channels, sources)
+            yield _memory(kind, channels, sources)
