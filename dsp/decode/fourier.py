@@ -8,7 +8,8 @@ from dsp.decode.envelope import Envelopes
 from dsp.jit import share
 from dsp.signature import Signature
 
-_BLOCK = 8  # channels transformed together: enough for the FFT's vector code, few enough to stay in cache
+_BLOCK = 32  # the most channels that are transformed together
+_SCRATCH = 3.5  # the most working memory for transforms, against the size of the traces
 _WATER_LEVEL = 1e-7  # of the strongest frequency's power
 
 
@@ -45,7 +46,8 @@ class FourierCorrelator:
     def __call__(self, record: Floats, slots: int, threads: int) -> Floats:
         """(channels, record samples) to (slots, channels, lags)."""
         traces = np.empty((slots, record.shape[0], self._lags), np.float32)
-        block = min(_BLOCK if slots < 3 else 4 * _BLOCK, max(1, record.shape[0] * slots // 2))
+        rows = 2 if slots == 1 or self._envelopes else 3  # of the transform's length, in use at once for a channel
+        block = int(np.clip(_SCRATCH * traces.size / (rows * self._size * threads), 1, _BLOCK))
 
         def work(start: int, stop: int) -> None:
             for first in range(start, stop, block):

@@ -59,8 +59,8 @@ class Unmixer:
         sources, channels, _ = correlated.shape
         by_chip = correlated.reshape(sources, channels, -1, self._step).transpose(0, 2, 1, 3)
         with np.errstate(invalid="ignore"):
-            solved = (self._matrix @ by_chip.reshape(len(self._matrix), -1)).reshape(by_chip.shape)
-        traces = solved.transpose(0, 2, 1, 3).reshape(sources, channels, -1)
+            traces = (self._matrix @ by_chip.reshape(len(self._matrix), -1)).reshape(by_chip.shape)
+        traces = traces.transpose(0, 2, 1, 3).reshape(sources, channels, -1)
         return np.ascontiguousarray(traces[..., self.lead : self.lead + self._listen])
 
 
