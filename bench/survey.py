@@ -46,11 +46,7 @@ def results() -> Iterator[Result]:
     saved: list[float] = []
     shown: list[float] = []
     with tempfile.TemporaryDirectory() as folder, Children() as children:
-        plan = Path(folder, "demo.toml")
-        plan.write_text(template())
-        ports = children.start("sim", str(plan), "--speed", "100").next_event()
-        tools = "--source", ports["source_port"], "--receiver", ports["receiver_port"]
-        daemon = children.start("acquire", str(plan), *tools, "--out", f"{folder}/s.xwell", "--address", "0", "--wait")
+        daemon = children.start_demo(Path(folder), Path(folder, "s.xwell"), 100, "--address", "0", "--wait")
         address = daemon.next_event()["address"]
         threading.Thread(target=_note_saves, args=(daemon, saved), daemon=True).start()
         view = asyncio.run(_watch(address, shown))

@@ -32,8 +32,7 @@ def merit(decoder: Decoder) -> Merit:
     """Side lobes and crosstalk are the worst for an arrival early, midway or late in the listen time."""
     signature = decoder.signature
     spec, drive, listen = signature.spec, signature.drive.astype(float), signature.listen_samples
-    low, high = signature.bands_hz[0] if signature.bands_hz else spec.band_hz
-    main = max(_MAIN_LOBES / abs(high - low) / spec.sample_s, spec.chip_samples or 0)
+    main = max(_MAIN_LOBES / signature.bandwidth_hz / spec.sample_s, spec.chip_samples or 0)
     own = np.eye(signature.sources, dtype=bool)
     side_lobe = crosstalk = 0.0
     for lag in (listen // 20, listen - 1 - listen // 20, listen // 2):

@@ -72,6 +72,12 @@ class Signature:
         return self.spec.listen_samples
 
     @property
+    def bandwidth_hz(self) -> float:
+        """Of one element."""
+        start, end = self.bands_hz[0] if self.bands_hz else self.spec.band_hz
+        return abs(end - start)
+
+    @property
     def priming(self) -> int:
         """Periods that are sent before the first one that is recorded."""
         return int(self.periodic)

@@ -35,8 +35,7 @@ def plot_codes(path: Path, signature: Signature, merit: Merit) -> None:
     spectra.set(title=f"Spectrum: {merit.in_band:.0%} in band", xlabel="frequency, Hz", ylabel="dB", ylim=(-50, 3))
 
     lags = (np.arange(listen) - listen // 2) * ms
-    low, high = signature.bands_hz[0] if signature.bands_hz else spec.band_hz
-    near = np.abs(lags) <= 6e3 / abs(high - low)
+    near = np.abs(lags) <= 6e3 / signature.bandwidth_hz
     wavelet.plot(lags[near], merit.responses[0, 0, near], marker=".")
     wavelet.set(title="Decoded wavelet", xlabel="time from the arrival, ms")
     levels = 20 * np.log10(np.maximum(np.abs(merit.responses), 10 ** (FLOOR_DB / 20)))

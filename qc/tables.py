@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from acq.survey.shot import Shot
 from dsp.arrays import Array, Bools
 from dsp.errors import BadInput
 from qc.picking.picker import GEOMETRY, PICK, pick_shot
-from qc.tomo.invert import Model
+
+if TYPE_CHECKING:  # picking should not wait for the solver's imports
+    from qc.tomo.invert import Model
 
 _PICK_COLUMNS = ("file", "trace", *(f"{name}_m" for name in GEOMETRY), "time_ms", "error_ms", "phase", "sample")
 _P_WAVE = {"", "p", "pg", "direct", "first"}
@@ -72,7 +75,7 @@ def _far_from_the_rest(picks: Array) -> Bools:
     return np.asarray(np.any((places < low - margin) | (places > high + margin), axis=(0, 1)))
 
 
-def write_model(path: Path, model: Model) -> None:
+def write_model(path: Path, model: "Model") -> None:
     x, z = model.grid.centres()
     columns = (x.round(6), z.round(6), model.velocity.round(2), model.rays)
     write_table(path, ("x_m", "z_m", "velocity_m_s", "rays"), zip(*(c.ravel().tolist() for c in columns), strict=True))

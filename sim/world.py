@@ -35,7 +35,7 @@ class World:
         self.element_offsets = (np.arange(1 - plan.sources.elements, 1)) * plan.sources.spacing * plan.metres
         receivers = plan.receivers
         self.channel_offsets = np.arange(1 - receivers.channels, 1) * receivers.step * receivers.spacing * plan.metres
-        aperture = min(earth.bottom - earth.top, plan.separation * math.tan(math.radians(receivers.aperture_deg)))
+        aperture = min(earth.bottom - earth.top, plan.reach)
         reach = aperture - self.element_offsets[0] - self.channel_offsets[0]
         self._field = lru_cache(2048)(lambda z: TimeField(earth.velocity, earth.separation, z, reach))
 

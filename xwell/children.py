@@ -5,9 +5,12 @@ import queue
 import subprocess
 import sys
 import threading
-from typing import Any, Self
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
 from acq.errors import Fault
+from acq.plan.template import template
 from dsp.errors import BadInput
 
 _PATIENCE_S = 10
@@ -18,7 +21,7 @@ class Child:
         self._name, *rest = arguments
         # In a session of its own, it does not get the terminal's Ctrl-C before those that depend on it have ended.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "xwell", self._name, "--json", "--with-parent", *rest],
+            [sys.executable, "-P", "-m", "xwell", "--with-parent", self._name, "--json", *rest],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -65,19 +68,18 @@ class Child:
         self._events.put(None)
 
 
-class Children:
+class Children(ExitStack):
     """Ends the last one started first, so that a daemon switches the source off before its tools go."""
 
-    def __init__(self) -> None:
-        self._started: list[Child] = []
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for child in reversed(self._started):
-            child.end()
-
     def start(self, *arguments: str) -> Child:
-        self._started.append(Child(*arguments))
-        return self._started[-1]
+        child = Child(*arguments)
+        self.callback(child.end)
+        return child
+
+    def start_demo(self, folder: Path, survey: Path, speed: float, *options: str) -> Child:
+        """Write the demo's plan in `folder`, start its simulator, and return a daemon with these options."""
+        plan = folder / "demo.toml"
+        plan.write_text(template("Demo"), "utf-8")
+        ports = self.start("sim", str(plan), "--speed", str(speed)).next_event()
+        tools = "--source", ports["source_port"], "--receiver", ports["receiver_port"]
+        return self.start("acquire", str(plan), *tools, f"--out={survey}", *options)

@@ -9,7 +9,7 @@ import typer
 import xwell
 from xwell import output
 from xwell.commands import demo, files, judging, plans, running, signals
-from xwell.interrupts import interrupt_on_signals
+from xwell.interrupts import end_with_parent, interrupt_on_signals
 
 BAD_INPUT, FAULT, INTERRUPTED = 2, 1, 130
 
@@ -46,7 +46,10 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+    with_parent: Annotated[bool, typer.Option("--with-parent", hidden=True)] = False,
 ) -> None:
+    if with_parent:
+        end_with_parent()
     # Our matrices are small, and BLAS threads that spin would starve the daemon and the dashboard beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

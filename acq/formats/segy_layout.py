@@ -8,6 +8,7 @@ TRACE_HEADER_BYTES = 240
 SEGY_SUFFIXES = (".sgy", ".segy")
 OUR_MARK = "WRITTEN BY XWELL"
 ENVELOPE_MARK = "TRACES ARE ENVELOPES"  # in the text header; the standard has no field for it
+DEAD = 2  # a trace's kind
 NOT_CORRELATED, CORRELATED = 1, 2
 
 # Format 1 is IBM floating point, which is read as words and converted.

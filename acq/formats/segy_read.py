@@ -19,7 +19,7 @@ from dsp.signature import Wavelet
 MAX_SAMPLES = 1_048_576
 MAX_TRACES = 2_000_000
 _SHOT_SAMPLES = 4_000_000  # a longer field record becomes several shots
-_FEET, _DEAD = 2, 2
+_FEET = 2
 _AUXILIARY = (-1, *range(3, 11), *range(18, 23))  # other, dummy, time break, sweep, gun and vibrator signals
 
 
@@ -209,7 +209,9 @@ def _fill_headers(headers: Array, raw: Array, metres: float) -> None:
         headers[name] = _scaled(raw[name], raw["map_scalar"]) * metres
     lawful = np.isin(np.abs(raw["time_scalar"]), (10, 100, 1000, 10_000))  # before revision 1, these bytes were free
     headers["delay_s"] = _scaled(raw["delay_ms"], raw["time_scalar"] * lawful) / 1e3
-    headers["flags"] = (raw["kind"] == _DEAD) * int(Flag.DEAD) + np.isin(raw["kind"], _AUXILIARY) * int(Flag.AUXILIARY)
+    headers["flags"] = (raw["kind"] == layout.DEAD) * int(Flag.DEAD) + np.isin(raw["kind"], _AUXILIARY) * int(
+        Flag.AUXILIARY
+    )
 
 
 def _from_ibm(words: Array) -> Floats:

@@ -17,7 +17,7 @@ from dsp.errors import BadInput
 from dsp.signature import Signature
 
 _SHORT = 32_767
-_SEISMIC, _DEAD, _PILOT, _OTHER_KIND = 1, 2, 6, -1
+_SEISMIC, _PILOT, _OTHER_KIND = 1, 6, -1
 _LINEAR, _OTHER, _COSINE_SQUARED, _UTC = 1, 4, 2, 4
 
 
@@ -41,8 +41,8 @@ def write_segy(survey: SurveyFile, path: Path, progress: Callable[[int, int], No
                     f"{survey.path}: shot {shot.number} differs from shot 1 in interval, length or wavelet, and one "
                     "SEG-Y file holds one kind. Import such files into separate surveys."
                 )
-            records = survey.records(shot.number)
-            stacks = records[0].stacks * (1 if raw else len(records)) if records else 1
+            each = survey.stacks(shot.number) or [1]
+            stacks = each[0] if raw else sum(each)
             file.write(_traces(shot, signature, written, stacks, raw).tobytes())
             written += len(shot.headers)
             progress(shot.number, count)
@@ -151,7 +151,7 @@ def _traces(shot: Shot, signature: Signature | None, before: int, stacks: int, r
     header["in_line"] = header["in_file"] = before + np.arange(count) + 1
     header["field_record"], header["source_point"] = shot.field_record, ours["source_station"] + 1
     kinds = [ours["channel"] < 0, ours["flags"] & Flag.AUXILIARY != 0, ours["flags"] & Flag.DEAD != 0]
-    header["kind"] = np.select(kinds, [_PILOT, _OTHER_KIND, _DEAD], _SEISMIC)
+    header["kind"] = np.select(kinds, [_PILOT, _OTHER_KIND, layout.DEAD], _SEISMIC)
     header["stacks"], header["map_units"] = min(stacks, _SHORT), 1
     header["offset"] = np.rint(ours["receiver_x"] - ours["source_x"])
     _put_scaled(header, "depth_scalar", {"source_depth": ours["source_z"], "receiver_elevation": -ours["receiver_z"]})

@@ -42,7 +42,7 @@ def forecast(job: Job) -> Forecast:
     period_s = signature.record_samples * signature.spec.sample_s
     sources, receivers = schedule.source_depths, schedule.receiver_depths
     offset = max(sources[-1] - receivers[0], receivers[-1] - sources[0])
-    offset = min(offset, plan.separation * math.tan(math.radians(plan.receivers.aperture_deg)))
+    offset = min(offset, plan.reach)
     return Forecast(
         moving_s=float(travel / plan.tool.winch_m_per_min * 60 + schedule.shots * SETTLE_S),
         firing_s=takes * (plan.recording.stacks + signature.priming) * period_s,

@@ -184,6 +184,11 @@ class Plan(Section):
         return math.hypot(receiver.east - source.east, receiver.north - source.north) * self.metres
 
     @property
+    def reach(self) -> float:
+        """The greatest difference in depth between the two ends of a ray."""
+        return self.separation * math.tan(math.radians(self.receivers.aperture_deg))
+
+    @property
     def memory_samples(self) -> int:
         """A tool with more than three elements is taken to be a larger one."""
         return self.tool.memory_samples or (16_000 if self.sources.elements <= 3 else 64_000)

@@ -35,6 +35,12 @@ class Job:
     signature: Signature
 
     @property
+    def files(self) -> list[Path]:
+        """The plan, and any waveform that it names."""
+        file = self.plan.signature.file
+        return [self.path, self.path.parent / file] if file else [self.path]
+
+    @property
     def settings(self) -> Settings:
         return Settings(**self.plan.decoding.model_dump())
 

@@ -29,7 +29,7 @@ def decode_file(
     """Write the traces, and return what was done and any warnings. Channels count from 1."""
     job, record = load_job(plan), read_npy(path)
     signature = job.signature
-    require_output(out, plan, path, measured or path, plan.parent / (job.plan.signature.file or ""))
+    require_output(out, path, measured or path, *job.files)
     if record.ndim != 2 or record.shape[1] != signature.record_samples or not record.size:
         raise BadInput(
             f"{path} has the shape {record.shape}, but {plan} needs (channels, {signature.record_samples}) samples. "

@@ -4,7 +4,6 @@ Stations count from 0 at the top. Tools are logged upward, which keeps the cable
 the last shots of a scan and the last parkings leave spare elements and channels above `top` instead.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -33,7 +32,7 @@ class Schedule:
         self._plan = plan
         self.source_depths = plan.depths(plan.sources)
         self.receiver_depths = plan.depths(plan.receivers)
-        reach = plan.separation * math.tan(math.radians(plan.receivers.aperture_deg)) + 1e-6
+        reach = plan.reach + 1e-6
         self._first = np.searchsorted(self.source_depths, self.receiver_depths - reach, "left")
         self._stop = np.searchsorted(self.source_depths, self.receiver_depths + reach, "right")
         self.traces = int(np.sum(self._stop - self._first))

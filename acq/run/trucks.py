@@ -26,7 +26,7 @@ _SLIP_TOLERANCE, _LEAST_SLIP_M = 0.1, 0.02  # for a tool that moves again during
 @contextmanager
 def connect(job: Job, source_port: str, receiver_port: str) -> Iterator["Trucks"]:
     """However the block ends, the source is told to stop."""
-    if source_port == receiver_port or (Path(source_port).resolve() == Path(receiver_port).resolve()):
+    if Path(source_port).resolve() == Path(receiver_port).resolve():
         raise BadInput(f"--source and --receiver are both {source_port}. Each truck has its own port.")
     with ExitStack() as stack:
         links = [
@@ -70,12 +70,12 @@ class Trucks:
             (self._source, source_depth, self._plan.sources),
             (self._receiver, receiver_depth, self._plan.receivers),
         )
-        limits_s = [60 + abs(tool.status().depth_100um / 1e4 - depth) / _SLOWEST_WINCH_M_S for tool, depth, _ in moves]
+        limits_s = [60 + abs(tool.status().depth - depth) / _SLOWEST_WINCH_M_S for tool, depth, _ in moves]
         for tool, depth, _ in moves:
             tool.move(depth)
         reached = []
         for (tool, depth, stations), limit_s in zip(moves, limits_s, strict=True):
-            reached.append(tool.wait(Activity.MOVING, limit_s).depth_100um / 1e4)
+            reached.append(tool.wait(Activity.MOVING, limit_s).depth)
             if abs(reached[-1] - depth) > _DEPTH_TOLERANCE * stations.spacing * self._plan.metres:
                 raise Fault(f"{tool.link.name} stopped at {reached[-1]:.2f} m, not {depth:.2f} m. Check the winch.")
         self._depths = reached[0], reached[1]
@@ -120,7 +120,7 @@ class Trucks:
     def _check_still(self) -> None:
         tools = (self._source, self._plan.sources), (self._receiver, self._plan.receivers)
         for (tool, stations), depth in zip(tools, self._depths, strict=True):
-            now = tool.status().depth_100um / 1e4
+            now = tool.status().depth
             if abs(now - depth) > max(_LEAST_SLIP_M, _SLIP_TOLERANCE * stations.spacing * self._plan.metres):
                 raise Fault(
                     f"{tool.link.name} moved from {depth:.2f} m to {now:.2f} m during the shot, so the record was not "

@@ -26,6 +26,10 @@ _SILENCE_S = 6 * messages.HEARTBEAT_S
 _KEEP_ALIVE_S = 2.0
 
 
+def _batch(first: int, last: int) -> range:
+    return range(first, min(last + 1, first + _BATCH))
+
+
 class FileFeed:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -47,9 +51,9 @@ class FileFeed:
                 traces=survey.trace_count(),
                 outline=survey.outline,
                 path=str(self._path),
-                log=survey.log(6),
+                log=survey.log(messages.LOG_LINES),
             )
-            shots = [survey.shot(n) for n in range(self._next, min(status.shots + 1, self._next + _BATCH))]
+            shots = [survey.shot(n) for n in _batch(self._next, status.shots)]
         self._next += len(shots)
         self._behind = self._next <= status.shots
         return [status, *shots]
@@ -85,7 +89,7 @@ class LiveFeed:
         return self._news
 
     def _missing(self) -> range:
-        return range(self._next, min(self._status.shots + 1 if self._status else 0, self._next + _BATCH))
+        return _batch(self._next, self._status.shots if self._status else 0)
 
     def _fetch(self, number: int) -> bool:
         """False if another daemon has taken the address meanwhile."""
@@ -148,10 +152,14 @@ class LiveFeed:
         with suppress(BadInput), SurveyFile(Path(status.path)) as survey:
             if status.outline.id.startswith(survey.outline.id):
                 if status.state == LOST and not status.replay:  # its last words may have been dropped
-                    counts = {"shots": survey.shot_count(), "traces": survey.trace_count(), "log": survey.log(6)}
+                    counts = {
+                        "shots": survey.shot_count(),
+                        "traces": survey.trace_count(),
+                        "log": survey.log(messages.LOG_LINES),
+                    }
                     state = "complete" if survey.trace_count() >= status.outline.planned_traces else LOST
                     status = msgspec.structs.replace(status, state=state, **counts)
-                shots = [survey.shot(n) for n in range(self._next, min(status.shots + 1, self._next + _BATCH))]
+                shots = [survey.shot(n) for n in _batch(self._next, status.shots)]
         self._status = status
         self._news += [status, *shots]
         self._next += len(shots)

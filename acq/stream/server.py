@@ -22,23 +22,24 @@ from dsp.errors import BadInput
 
 _QUEUED_MESSAGES = 16  # for each client; one that falls further behind asks for what it missed
 _REMEMBERED_REPLIES = 256
-_LOG_LINES = 6
 
 
 class Server:
     """Publishes shots and status, and answers requests. `address` None is the default, or any port if that is taken."""
 
     def __init__(self, address: str | None) -> None:
+        wanted = loopback(address or messages.DEFAULT_ADDRESS)
         self._context = zmq.Context()
         self._commands = self._socket(zmq.ROUTER)
         self._publisher = self._socket(zmq.PUB)
         try:
-            self._commands.bind(loopback(address or messages.DEFAULT_ADDRESS))
-        except (zmq.ZMQError, BadInput) as error:
+            self._commands.bind(wanted)
+        except zmq.ZMQError as error:
             if address is not None:
                 self._context.destroy(0)
-                busy = BadInput(f"--address {address}: {error}. Stop the daemon that has it, or name another port.")
-                raise error if isinstance(error, BadInput) else busy from None
+                raise BadInput(
+                    f"--address {address}: {error}. Stop the daemon that has it, or name another port."
+                ) from None
             self._commands.bind(loopback("0"))
         self._publisher.bind(loopback("0"))
         self.address = self._commands.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -103,7 +104,7 @@ class Server:
     def _full_status(self, survey: SurveyFile) -> Status:
         log = []
         with suppress(BadInput):  # the status matters most when the disk is failing
-            log = survey.log(_LOG_LINES)
+            log = survey.log(messages.LOG_LINES)
         return msgspec.structs.replace(self._status(), log=log, publish_port=self._publish_port)
 
     def _answer(self, data: bytes, survey: SurveyFile) -> bytes:

@@ -1,1 +1,1 @@
-"""The survey file of docs/survey-file.md."""
+"""The survey file of docs/files.md."""

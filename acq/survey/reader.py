@@ -90,6 +90,10 @@ class SurveyFile:
         blob = schema.from_blob
         return [Record(blob(counts), blob(scales), blob(clipped), *rest) for _, counts, scales, clipped, *rest in rows]
 
+    def stacks(self, shot: int) -> list[int]:
+        """Of each record, without reading its samples."""
+        return [row[0] for row in self._query("SELECT stacks FROM records WHERE shot = ? ORDER BY take", shot)]
+
     def drive_id(self, shot: int) -> int | None:
         """None for an imported shot."""
         rows = self._query("SELECT drive FROM shots WHERE number = ?", shot)

@@ -91,7 +91,7 @@ class Writer:
     def save(self, shot: Shot, records: Sequence[Record] = (), drive_id: int | None = None) -> None:
         """The shot with its traces and raw records, all or nothing."""
         blobs = [row.tobytes() for row in np.asarray(shot.samples, "<f4")]
-        headers = np.array([tuple(value + 0 for value in row) for row in shot.headers.tolist()], HEADER)
+        headers = np.array([tuple(value + 0 for value in row) for row in shot.headers.tolist()], HEADER)  # no −0.0
         with self._transaction() as db:
             about = (shot.number, shot.time, shot.sample_s, shot.wavelet, shot.file, shot.field_record)
             meters = (shot.drift_ppm, shot.crosstalk_db, shot.crosstalk_visible)

@@ -8,7 +8,7 @@ from cobs import cobs
 
 VERSION = 1
 BITS_PER_BYTE = 10  # 8N1
-BLOCK_BYTES = 1024  # the most samples that a frame carries
+BLOCK_BYTES = 1024  # the most bytes of samples that a frame carries
 BLOCK_OVERHEAD = 35  # bytes of a READ and its reply that are not samples
 MAX_FRAME = 1100  # stuffed bytes between two zeros
 REPLY = 0x80  # set in the command byte of a reply

@@ -86,6 +86,10 @@ class Status(Payload):
     clock_ms: int
     periods: int  # whole ones played since the last FIRE
 
+    @property
+    def depth(self) -> float:
+        return self.depth_100um / 1e4
+
 
 @dataclass(frozen=True)
 class Move(Payload):

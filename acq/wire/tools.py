@@ -10,7 +10,7 @@ import numpy as np
 from acq.errors import Fault
 from acq.wire import frames
 from acq.wire import messages as wire
-from acq.wire.link import Link
+from acq.wire.link import ATTEMPTS, Link
 from acq.wire.messages import Activity, Command
 from dsp.arrays import Floats, Ints
 
@@ -40,7 +40,7 @@ class Tool:
     def move(self, depth: float) -> None:
         self.link.ask(Command.MOVE, wire.Move(round(depth * 1e4)).pack())
 
-    def abort(self, attempts: int = 8) -> None:
+    def abort(self, attempts: int = ATTEMPTS) -> None:
         self.link.ask(Command.ABORT, attempts=attempts)
 
     def wait(self, activity: Activity, limit_s: float) -> wire.Status:

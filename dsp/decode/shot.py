@@ -51,7 +51,8 @@ class ShotDecoder:
     def __init__(self, signature: Signature, settings: Settings, measured: Floats | None = None) -> None:
         if settings.drive == "measured" and measured is None:
             raise BadInput('decoding.drive: no measured drive came with these records. Use drive = "ideal".')
-        self.decoder = Decoder(signature, settings.method, measured if settings.drive == "measured" else None)
+        measured = measured if settings.drive == "measured" else None
+        self.decoder = Decoder(signature, settings.method, measured)
         self._settings, self._exact = settings, self.decoder
         if settings.drift == "estimate":
             if signature.spec.kind in ("sweep", "pulse", "file"):
@@ -60,7 +61,7 @@ class ShotDecoder:
                     'travel time. Use drift = "timed".'
                 )
             if settings.method == "correlation":  # whose own leak would be taken for drift
-                self._exact = Decoder(signature, "auto", measured if settings.drive == "measured" else None)
+                self._exact = Decoder(signature, "auto", measured)
 
     def decode(self, takes: Sequence[Take]) -> Decoded:
         signature, settings = self.decoder.signature, self._settings

@@ -66,6 +66,5 @@ class Unmixer:
 
 def _wavelet_window(signature: Signature, size: int) -> Floats:
     spec = signature.spec
-    low, high = signature.bands_hz[0] if signature.bands_hz else spec.band_hz
-    half = min(round(_WAVELET_LOBES / abs(high - low) / spec.sample_s), (size - 1) // 2)
+    half = min(round(_WAVELET_LOBES / signature.bandwidth_hz / spec.sample_s), (size - 1) // 2)
     return np.roll(np.pad(scipy.signal.windows.tukey(2 * half + 1, 0.75), (0, size - 2 * half - 1)), -half)

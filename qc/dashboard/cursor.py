@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dsp.arrays import Ints
 from qc.live.view import View
 
 Sort = Literal["receiver", "source", "shot"]
-_SORTS: tuple[Sort, ...] = ("receiver", "source", "shot")
+_SORTS: tuple[Sort, ...] = get_args(Sort)
 
 
 def shot_of(view: View, trace: int) -> int:
@@ -48,7 +48,7 @@ class Cursor:
         if sort == "shot":
             return view.shots[shot_of(view, trace)].traces
         depths = view.picks[f"{sort}_z"]
-        return np.flatnonzero(np.abs(depths - depths[trace]) <= max(0.45 * stations(view, sort).step, 1e-3))
+        return np.flatnonzero(np.abs(depths - depths[trace]) <= _same_station(view, sort))
 
     def next_sort(self, view: View) -> "Cursor":
         return replace(self, chosen_sort=_SORTS[(_SORTS.index(self.sort(view)) + 1) % len(_SORTS)])
@@ -63,11 +63,16 @@ class Cursor:
         if sort == "shot":
             return self.step_shot(view, step)
         further = step * (view.picks[f"{sort}_z"] - view.picks[f"{sort}_z"][trace])
-        further[further <= max(0.45 * stations(view, sort).step, 1e-3)] = np.inf
+        further[further <= _same_station(view, sort)] = np.inf
         if np.isinf(further.min()):
             return replace(self, held=trace)
         other = view.picks["source_z" if sort == "receiver" else "receiver_z"]
         return replace(self, held=int(np.lexsort((np.abs(other - other[trace]), further))[0]))
+
+
+def _same_station(view: View, end: str) -> float:
+    """Depths no further apart than this belong to one fan."""
+    return max(0.45 * stations(view, end).step, 1e-3)
 
 
 def _middle(view: View, shot: int) -> int:

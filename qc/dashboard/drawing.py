@@ -11,7 +11,7 @@ from dsp.arrays import Array, Floats, Ints
 from qc.dashboard.cursor import Cursor, shot_of, stations
 from qc.dashboard.picture import DECLINED, EMPTY, PICKED, Axis, Blank, Picture, Scale
 from qc.live.view import View, extremes
-from qc.picking.picker import distances
+from qc.picking.picker import count_picked, distances
 
 Colouring = Literal["time", "apparent velocity", "residual"]
 _AMPLITUDE = Scale("gray", -100, 100, "")
@@ -71,7 +71,7 @@ def gather(view: View, cursor: Cursor, rows: int, columns: int) -> Picture | Bla
         nearest = int(np.argmin(np.abs(places - depth)))
         if abs(places[nearest] - depth) <= reach:
             pixels[row] = _trace_row(view, int(members[nearest]), x, columns)
-    picked = np.isfinite(view.picks["time"][members]).sum()
+    picked = count_picked(view.picks[members])
     caption = f"shot {number} · {picked}/{members.size} picked" + ("" if cursor.held is None else " · held")
     return Picture(title, pixels, x, y, _AMPLITUDE, caption, {PICKED: "pick", DECLINED: "no pick"})
 

@@ -62,9 +62,9 @@ class Fit:
     def search(self, slowness: Floats, weights: Floats, covered: Bools) -> tuple[float, Floats, Floats]:
         """Halve the smoothing step by step, and return the smoothing, slowness and weights of the best step.
 
-        A low misfit does not make a right image, so three things end the descent. The picks are fitted to their stated
-        errors; or picks that were held out are predicted no better, so the detail is noise; or the detail is finer
-        than straight rays can vouch for, since the error of ignoring their bending grows as the contrast squared.
+        A low misfit does not make a right image. The descent ends once the picks are fitted to their stated errors, or
+        where the detail is finer than straight rays can vouch for, since the error of ignoring their bending grows as
+        the contrast squared. The best step is the smoothest that predicts held-out picks about as well as any.
         """
         held = np.random.default_rng(0).random(weights.size) < _HELD_OUT
         steps: list[tuple[float, Floats, Floats]] = []

@@ -155,7 +155,7 @@ def _missed_time_zero(
     solver: Solver, slowness: Floats, weights: Floats, smoothing: float, before: Floats, times: Floats
 ) -> list[str]:
     after, zero = solver.residuals(solver.solve(slowness, weights, smoothing), weights)
-    # Bent rays arrive early at wide angles, which looks like a time zero of up to −15 % of the travel time.
+    # Bent rays arrive early at wide angles, which looks like a negative time zero, so that must be larger to count.
     if np.sum(weights * after**2) > 0.8 * np.sum(weights * before**2) or -0.25 < zero / np.median(times) < 0.05:
         return []
     return [f"taking {zero * 1e3:.2g} ms from every time fits better. If the shot instant is unknown, solve time zero."]

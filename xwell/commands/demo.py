@@ -24,7 +24,6 @@ def demo(
     """Shoot a simulated survey: simulator, daemon and dashboard together."""
     headless = headless or json
     require_terminal(headless, "Give --headless.")
-    from acq.plan.template import template
     from acq.survey.writer import require_new
     from xwell.children import Children
 
@@ -32,12 +31,9 @@ def demo(
         require_new(out)
     output.line("Starting the simulator and the daemon. A first run also compiles them.", sys.stderr)
     with tempfile.TemporaryDirectory(prefix="xwell-demo-") as folder, Children() as children:
-        plan, survey = Path(folder, "demo.toml"), out or Path(folder, "demo.xwell")
-        plan.write_text(template("Demo"), "utf-8")
+        survey = out or Path(folder, "demo.xwell")
         speed = speed or (_HEADLESS_SPEED if headless else _WATCHED_SPEED)
-        ports = children.start("sim", str(plan), "--speed", str(speed)).next_event()
-        tools = "--source", ports["source_port"], "--receiver", ports["receiver_port"]
-        daemon = children.start("acquire", str(plan), *tools, f"--out={survey}", *["--address", "0"] * headless)
+        daemon = children.start_demo(Path(folder), survey, speed, *["--address", "0"] * headless)
         listening = daemon.next_event()
         if not headless:
             show_live(listening["address"], False)

@@ -12,7 +12,6 @@ Address = Annotated[
     str | None, typer.Option(metavar="PORT", help="The daemon's port on this machine.  [default: 47950]")
 ]
 Wait = Annotated[bool, typer.Option("--wait", help="Do nothing until told to start, by `xwell ctl` or the dashboard.")]
-WithParent = Annotated[bool, typer.Option("--with-parent", hidden=True)]
 Wavelet = Annotated[
     Literal["impulsive", "zero-phase", "envelope"] | None,
     typer.Option(help="What the SEG-Y traces are, if their headers say it wrongly."),

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from xwell import output
-from xwell.commands.options import Address, PlanFile, SurveyPath, Wait, WithParent, number
-from xwell.interrupts import end_with_parent
+from xwell.commands.options import Address, PlanFile, SurveyPath, Wait, number
 
 
 def sim(
@@ -21,12 +20,9 @@ def sim(
     tube_waves: Annotated[float, number("The first tube wave, as a share of the direct wave.", 0, 100)] = 0,
     seed: Annotated[int, typer.Option(min=0, help="For the noise.")] = 0,
     sockets: Annotated[bool, typer.Option("--sockets", help="Use loopback sockets, not pseudo-terminals.")] = False,
-    with_parent: WithParent = False,
     json: output.Json = False,
 ) -> None:
     """Simulate both tools and the earth, until interrupted."""
-    if with_parent:
-        end_with_parent()
     from acq.plan.reading import load_job
     from sim.simulator import Simulator
     from sim.world import Conditions
@@ -46,12 +42,9 @@ def acquire(
     out: Annotated[Path, typer.Option(metavar="SURVEY", help="A new survey, or an unfinished one to resume.")],
     address: Address = None,
     wait: Wait = False,
-    with_parent: WithParent = False,
     json: output.Json = False,
 ) -> None:
     """Record a plan. It prints its events as JSON, with or without --json."""
-    if with_parent:
-        end_with_parent()
     from acq.plan.reading import load_job
     from acq.run.acquire import acquire
     from acq.stream.messages import DEFAULT_ADDRESS
@@ -108,12 +101,9 @@ def replay(
     linger: Annotated[float, number("Seconds to stay after the last shot and the last client.", 0, 1e6)] = 10,
     address: Address = None,
     wait: Wait = False,
-    with_parent: WithParent = False,
     json: output.Json = False,
 ) -> None:
     """Stream a stored survey as if it were being recorded."""
-    if with_parent:
-        end_with_parent()
     if dash:
         from xwell.children import Children
         from xwell.commands.judging import require_terminal, show_live

@@ -28,7 +28,7 @@ def codes(
     job = load_job(plan)
     signature, spec = job.signature, job.signature.spec
     for path in filter(None, (out, plot)):
-        require_output(path, plan, plan.parent / (job.plan.signature.file or ""))
+        require_output(path, *job.files)
     with blaming(plan):
         decoder = Decoder(signature, job.settings.method)
     figures = merit(decoder)
