@@ -153,6 +153,6 @@ def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[object
 
 
 def _as_text(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """A leading apostrophe keeps text from being run as a formula, or its row from being read as a comment."""
     cell = printable(cell)
-    return f"'{cell}" if cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
+    return f"'{cell}" if cell.lstrip()[:1] in ("=", "+", "-", "@", "#") else cell

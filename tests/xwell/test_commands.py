@@ -2,13 +2,17 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from tests.rig import SHOTS, TRACES, write_plan
+from acq.stream.server import Server
+from sim.world import Conditions
+from tests.rig import SHOTS, TRACES, record, write_plan
 from xwell import main
+from xwell.commands import running
 
 
 @pytest.fixture
@@ -117,3 +121,17 @@ def test_bad_input_gets_one_line_and_changes_nothing(xwell, small, tmp_path, lin
     assert words in message
     assert message.count("\n") == 1
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_exported_picks_carry_the_warnings_of_pick(xwell, tmp_path):
+    clipped = record(tmp_path, Conditions(), recording={"gain_db": 20}).path
+    warnings = xwell("export", clipped, "--picks", "a.csv")["warnings"]
+    assert "clipped" in warnings[0]
+    assert warnings == xwell("pick", clipped, "--out", "b.csv")["warnings"]
+
+
+def test_a_replay_says_when_the_usual_port_is_taken(small, monkeypatch, capsys):
+    with closing(Server("0")) as other:
+        monkeypatch.setattr("acq.stream.messages.DEFAULT_ADDRESS", other.address)
+        running.replay(small.path, rate=1000, linger=0)
+    assert "the usual port is taken" in capsys.readouterr().err

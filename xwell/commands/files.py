@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from xwell import output
+from xwell.commands.judging import pick_into
 from xwell.commands.options import SurveyPath, Wavelet
 
 
@@ -60,11 +61,10 @@ def export(
             written["raw_traces"] = write_segy(opened, raw, progress, raw=True)
         if segy:
             written["traces"] = write_segy(opened, segy, progress)
-        if picks:
-            from qc.picking.picker import count_picked
-            from qc.tables import write_picks
-
-            written["picks"] = count_picked(write_picks(picks, opened.shots(), survey.name))
         if log:
             written["log_entries"] = write_log(log, opened.log())
-    output.result(written, json)
+    warnings: list[str] = []
+    if picks:
+        counts, warnings = pick_into(picks, [survey])
+        written["picks"] = counts["picks"]
+    output.result(written, json, warnings)

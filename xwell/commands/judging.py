@@ -132,15 +132,22 @@ def pick(
 ) -> None:
     """Pick first breaks. A trace with no credible arrival gets no row."""
     from acq.files import require_output
+
+    require_output(out, *paths)
+    counts, warnings = pick_into(out, paths, wavelet)
+    output.result(counts, json, warnings)
+
+
+def pick_into(out: Path, paths: list[Path], wavelet: Any = None) -> tuple[dict[str, int], list[str]]:
+    """Write the table of picks, and return its counts and warnings."""
     from qc.picking.picker import count_picked, doubts
     from qc.tables import write_picks
 
-    require_output(out, *paths)
     warnings: list[str] = []
     with ExitStack() as stack:
         picks = write_picks(out, _shots(stack, paths, wavelet, warnings), paths[0].name)
-    counts = {"traces": picks.size, "picks": count_picked(picks), "declined": picks.size - count_picked(picks)}
-    output.result(counts, json, warnings + doubts(picks))
+    picked = count_picked(picks)
+    return {"traces": picks.size, "picks": picked, "declined": picks.size - picked}, warnings + doubts(picks)
 
 
 def invert(

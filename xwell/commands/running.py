@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -35,6 +36,14 @@ def sim(
             time.sleep(0.1)
 
 
+def _report(address: str | None, event: dict[str, Any]) -> None:
+    from acq.stream.messages import DEFAULT_ADDRESS
+
+    output.event(event)
+    if event["event"] == "listening" and address is None and event["address"] != DEFAULT_ADDRESS:
+        output.complain(f"warning: the usual port is taken. Give dash and ctl --address {event['address']}")
+
+
 def acquire(
     plan: PlanFile,
     source: Annotated[str, typer.Option(metavar="PORT", help="The source's serial port, or a pyserial URL.")],
@@ -47,17 +56,10 @@ def acquire(
     """Record a plan. It prints its events as JSON, with or without --json."""
     from acq.plan.reading import load_job
     from acq.run.acquire import acquire
-    from acq.stream.messages import DEFAULT_ADDRESS
 
     job = load_job(plan)
-
-    def report(event: dict[str, Any]) -> None:
-        output.event(event)
-        if event["event"] == "listening" and address is None and event["address"] != DEFAULT_ADDRESS:
-            output.complain(f"warning: the usual port is taken. Give dash and ctl --address {event['address']}")
-
     try:
-        acquire(job, (source, receiver), out, address, report, wait=wait)
+        acquire(job, (source, receiver), out, address, partial(_report, address), wait=wait)
     except KeyboardInterrupt:
         if out.exists():
             output.complain(f"interrupted. Every saved shot is safe in {out}; run the same command to resume.")
@@ -116,4 +118,4 @@ def replay(
         return
     from acq.run.replay import replay
 
-    replay(survey, address, output.event, rate=rate, linger_s=linger, wait=wait)
+    replay(survey, address, partial(_report, address), rate=rate, linger_s=linger, wait=wait)
