@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from acq.plan.model import Plan
-from acq.plan.reading import parse_plan
+from acq.plan.reading import make_job
 from acq.plan.template import template
 from acq.survey.shot import HEADER, Shot
 from acq.wire.messages import ADC_FULL_SCALE, DAC_FULL_SCALE, Listen
@@ -14,11 +13,10 @@ from acq.wire.tools import to_dac
 from dsp.arrays import Bools, Floats
 from dsp.decode.decoder import Method
 from dsp.decode.shot import Decoded, Settings, ShotDecoder, Take
-from dsp.design import design
 from dsp.errors import BadInput
 from dsp.merit import decibels, merit
 from qc.picking.picker import pick_shot
-from sim.digitiser import Firing, digitise
+from sim.digitiser import Channel, Firing, digitise
 from sim.world import Conditions, World
 
 FAMILIES: dict[str, tuple[str, Method]] = {
@@ -58,20 +56,22 @@ class Trial:
     def __init__(self, family: str, spoiler: Spoiler) -> None:
         kind, method = FAMILIES[family]
         text = template().replace('kind = "mseq"', f"kind = {kind}\n#")
-        self.plan: Plan = parse_plan(text.replace("elements = 3", "elements = 2") if "ecode" in kind else text)
-        self.signature = design(self.plan.spec())
+        job = make_job(text.replace("elements = 3", "elements = 2") if "ecode" in kind else text)
+        self.plan, self.signature = job.plan, job.signature
         self.decoder = ShotDecoder(self.signature, Settings(method, **spoiler.settings))  # type: ignore[arg-type]
-        self._world, self._flipped = World(self.plan, spoiler.conditions), spoiler.flipped
+        self._world, self._flipped = World(job, spoiler.conditions), spoiler.flipped
 
     def shoot(self, elements: Bools, array_z: float) -> Decoded:
         signature, world, stacks = self.signature, self._world, self.plan.recording.stacks
-        listen = Listen(signature.record_samples, round(signature.spec.sample_s * 1e9), signature.priming, stacks, 0)
+        listen = Listen(signature.record_samples, round(signature.spec.sample_s * 1e9), signature.priming, stacks)
         takes, noise = [], np.random.default_rng(int(array_z))
         for polarity in (1, -1)[: 1 + self._flipped]:
             sound = world.amplified(polarity * to_dac(signature.drive) / DAC_FULL_SCALE)[elements]
-            depths = _SOURCE_Z + world.element_offsets[elements]
+            depths = _SOURCE_Z + self.plan.element_offsets[elements]
             firing = Firing(sound, depths, signature.priming + stacks, signature.spec.sample_s)
-            sums = digitise(world, firing, listen, array_z + world.channel_offsets, noise)[0]
+            sums = digitise(
+                world, firing, listen, [Channel(z) for z in array_z + self.plan.channel_offsets], noise
+            ).sums
             takes.append(Take(sums / (stacks * ADC_FULL_SCALE), polarity, stacks, world.conditions.drift_ppm / 1e6))
         return self.decoder.decode(takes)
 
@@ -92,7 +92,10 @@ class Trial:
             shot = Shot(1, 0, signature.spec.sample_s, signature.wavelet, np.zeros(len(traces), HEADER), traces)
             if meter := decoded.crosstalk:
                 shot = replace(shot, crosstalk_db=meter.level_db, crosstalk_visible=meter.is_visible)
-            true = [world.first_arrivals(z, array_z + world.channel_offsets) for z in _SOURCE_Z + world.element_offsets]
+            true = [
+                world.first_arrivals(z, array_z + self.plan.channel_offsets)
+                for z in _SOURCE_Z + self.plan.element_offsets
+            ]
             errors.append(np.abs(pick_shot(shot)["time"] - np.concatenate(true)) * 1e6)
         return np.concatenate(errors)
 

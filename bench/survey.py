@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acq.plan.reading import parse_plan
+from acq.plan.reading import make_job
 from acq.plan.template import template
 from acq.stream.feeds import LiveFeed
 from bench.timing import Result
@@ -54,7 +54,7 @@ def results() -> Iterator[Result]:
     detail = f"95th percentile {slow:.0f} ms, median {median:.0f} ms, of {len(saved)} shots"
     yield Result("demo: 250 ms / saved to screen", 250 / slow, 1, detail)
 
-    world, picks, model = World(parse_plan(template()), Conditions()), view.picks, view.model
+    world, picks, model = World(make_job(template()), Conditions()), view.picks, view.model
     true = np.array([world.first_arrivals(p["source_z"], np.array([p["receiver_z"]]))[0] for p in picks])
     errors = np.nan_to_num(np.abs(picks["time"] - true), nan=np.inf) / view.shots[0].sample_s
     detail = f"median {np.median(errors):.3f} samples, worst {errors.max():.2f}, of {picks.size:,} traces"

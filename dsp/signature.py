@@ -7,8 +7,9 @@ from dsp.arrays import Floats
 
 Kind = Literal["sweep", "pulse", "pulse-sequence", "mseq", "gold", "golay", "ecode", "file"]
 
-# Where on a trace the arrival is: at the onset, at the peak, or at the peak of a trace that is already an envelope.
-Wavelet = Literal["impulsive", "zero-phase", "envelope"]
+# Where on a trace the arrival is: at the onset, at the peak, at the peak of a trace that is already an envelope, or,
+# from a dipole, at the zero crossing under the peak of the trace's envelope.
+Wavelet = Literal["impulsive", "zero-phase", "envelope", "quadrature"]
 
 LEAST_EMPTY_SHARE = 8  # the crosstalk meter needs an eighth of a listen time
 

@@ -40,7 +40,7 @@ def write_picks(path: Path, shots: Iterable[Shot], name: str) -> Array:
 
 def read_picks(path: Path) -> tuple[Array, list[str]]:
     """The P-wave picks as rows of PICK, and warnings about the rows that were left out."""
-    table = read_table(path, "a table of picks", key="source")
+    table = read_table(path, "a table of picks", ("source",))
     picks = np.zeros(len(table.rows), PICK)
     for name in GEOMETRY:
         picks[name] = table.length(name)

@@ -1,6 +1,7 @@
 """A small survey, shot by the real daemon and drivers on the simulator's ports."""
 
 import json
+import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,9 @@ from acq import Survey
 from acq.plan.reading import load_job
 from acq.run.acquire import acquire
 from acq.stream.client import command
+from acq.stream.keys import ClientKey
 from dsp import BadInput
+from qc.picking.picker import pick_shot
 from sim.simulator import Simulator
 from sim.world import Conditions
 
@@ -26,12 +29,17 @@ SMALL = {
     "signature": {"kind": "mseq", "band_hz": [350, 2350]},
     "recording": {"sample_us": 100, "listen_ms": 20, "stacks": 4},
 }
+SOAK = bool(os.environ.get("XWELL_SOAK"))
+SEEDS = range(20 if SOAK else 1)
 SHOTS, TRACES = 6, 72
+EVERY_PAIR = [(source, receiver) for source in range(9) for receiver in range(8)]
 
 
 def write_plan(folder, name="plan.toml", **changes):
     lines = []
     for section in SMALL | changes:
+        if changes.get(section, {}) is None:
+            continue
         keys = SMALL.get(section, {}) | changes.get(section, {})
         lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None)]
     (folder / name).write_text("\n".join(lines) + "\n")
@@ -39,10 +47,24 @@ def write_plan(folder, name="plan.toml", **changes):
 
 
 def record(folder, conditions=None, *, sockets=False, **changes):
-    job, events = load_job(write_plan(folder, **changes)), []
-    with Simulator(job.plan, conditions or Conditions(noise=0.01), 5000, sockets=sockets) as tools:
-        acquire(job, tools.ports, folder / "s.xwell", "0", events.append, wait=False)
-    return SimpleNamespace(job=job, path=folder / "s.xwell", tools=tools, events=events, shots=read(folder / "s.xwell"))
+    job, told = load_job(write_plan(folder, **changes)), []
+    with Simulator(job, conditions or Conditions(noise=0.01), 5000, sockets=sockets) as tools:
+        acquire(job, tools.ports, folder / "s.xwell", "0", told.append, wait=False)
+    return SimpleNamespace(job=job, path=folder / "s.xwell", tools=tools, events=told, shots=read(folder / "s.xwell"))
+
+
+def events(run, name):
+    return [event for event in run.events if event["event"] == name]
+
+
+def pairs(shots):
+    return sorted((int(h["source_station"]), int(h["receiver_station"])) for shot in shots for h in shot.headers)
+
+
+def pick_errors(run):
+    """In samples of 100 µs."""
+    picks = np.concatenate([pick_shot(shot) for shot in run.shots])
+    return np.abs(picks["time"] - true_times(run.tools.world, picks)) / 1e-4
 
 
 def read(path):
@@ -63,10 +85,14 @@ def until(condition, seconds=90):
 
 
 @contextmanager
-def waiting_daemon(folder, address="0", pause_after=None, **changes):
+def waiting_daemon(folder, address="0", pause_after=None, faults=(), keys=None, speed=5000, **changes):
     """A daemon on a thread, ready for `start`. It can pause itself after a shot, as an operator would."""
+    if pause_after:  # or the next shot would be fired by then
+        changes["shooting"] = {"overlap": False, **changes.get("shooting", {})}
     job, listening = load_job(write_plan(folder, **changes)), threading.Event()
     run = SimpleNamespace(job=job, path=folder / "s.xwell", events=[])
+
+    key = keys and ClientKey.read(keys.folder / "command/operator.key_secret")
 
     def report(event):
         run.events.append(event)
@@ -74,14 +100,14 @@ def waiting_daemon(folder, address="0", pause_after=None, **changes):
             run.address = event["address"]
             listening.set()
         if event == {"event": "saved", "shot": pause_after}:
-            command(run.address, "pause")
+            command(run.address, "pause", key=key)
 
-    with Simulator(job.plan, Conditions(noise=0.01), 5000) as run.tools, ThreadPoolExecutor(1) as pool:
-        run.ending = pool.submit(acquire, job, run.tools.ports, run.path, address, report, wait=True)
+    with Simulator(job, Conditions(noise=0.01, faults=faults), speed) as run.tools, ThreadPoolExecutor(1) as pool:
+        run.ending = pool.submit(acquire, job, run.tools.ports, run.path, address, report, wait=True, keys=keys)
         until(lambda: listening.is_set() or run.ending.done())
         try:
             yield run
         finally:
             if not run.ending.done():
                 with suppress(BadInput):
-                    command(run.address, "stop")
+                    command(run.address, "stop", key=key)

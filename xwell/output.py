@@ -48,7 +48,7 @@ def result(fields: Mapping[str, Any], as_json: bool, warnings: Sequence[str] = (
     else:
         for key, value in fields.items():
             if value is not None:
-                line(f"{key}: {_plain(value) if isinstance(value, str) else json.dumps(value)}")
+                line(f"{key}: {_plain(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))}")
     for warning in warnings:
         complain(f"warning: {warning}")
 

@@ -7,7 +7,8 @@ FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
 SEGY_SUFFIXES = (".sgy", ".segy")
 OUR_MARK = "WRITTEN BY XWELL"
-ENVELOPE_MARK = "TRACES ARE ENVELOPES"  # in the text header; the standard has no field for it
+# In the text header; the standard has no field for these.
+WAVELET_MARKS = {"envelope": "TRACES ARE ENVELOPES", "quadrature": "TRACES ARE IN QUADRATURE"}
 DEAD = 2  # a trace's kind
 NOT_CORRELATED, CORRELATED = 1, 2
 

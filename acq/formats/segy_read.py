@@ -144,8 +144,9 @@ class SegyFile:
         raise self._refuse("its extended text headers have no EndText stanza. Check bytes 3505-3506.")
 
     def _find_wavelet(self, text: bytes, first: Any) -> Wavelet:
-        if any(layout.ENVELOPE_MARK.encode(code) in text for code in ("ascii", "cp037")):
-            return "envelope"
+        for wavelet, mark in layout.WAVELET_MARKS.items():
+            if any(mark.encode(code) in text for code in ("ascii", "cp037")):
+                return "envelope" if wavelet == "envelope" else "quadrature"
         return "zero-phase" if layout.CORRELATED in (first["correlated"], self._binary["correlated"]) else "impulsive"
 
     def _find_interval(self, first: Any) -> float:

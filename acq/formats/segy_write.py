@@ -1,9 +1,9 @@
 """Writing a survey as SEG-Y: big-endian IEEE floats, in metres."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from acq.files import printable, whole_file
 from acq.formats import segy_layout as layout
 from acq.survey.reader import SurveyFile
-from acq.survey.shot import Flag, Shot
+from acq.survey.shot import Flag, Record, Shot
 from dsp.arrays import Array
 from dsp.errors import BadInput
 from dsp.signature import Signature
@@ -21,44 +21,64 @@ _SEISMIC, _PILOT, _OTHER_KIND = 1, 6, -1
 _LINEAR, _OTHER, _COSINE_SQUARED, _UTC = 1, 4, 2, 4
 
 
-def write_segy(survey: SurveyFile, path: Path, progress: Callable[[int, int], None], *, raw: bool = False) -> int:
-    """Write the decoded traces, or the raw records with their pilots. Returns the number of traces."""
-    count, drive_id = survey.shot_count(), survey.drive_id(1)
-    if not count or (raw and drive_id is None):
-        raise BadInput(f"{survey.path} holds no {'raw records' if count else 'shots'}, so there is nothing to export.")
-    signature = None if drive_id is None else survey.drive(drive_id).signature
-    shots = _raw_shots(survey, signature) if raw and signature else survey.shots()
-    first, written = next(shots), 0
+def write_segy(
+    survey: SurveyFile, path: Path, numbers: Sequence[int], progress: Callable[[int, int], None], *, raw: bool = False
+) -> int:
+    """Write these shots' decoded traces, or their raw records with their pilots. Returns the number of traces."""
+    if not numbers or (raw and survey.drive_id(numbers[0]) is None):
+        raise BadInput(
+            f"{survey.path} holds no {'raw records' if numbers else 'shots'}, so there is nothing to export."
+        )
+    signature_of = cache(lambda drive_id: None if drive_id is None else survey.drive(drive_id).signature)
+    first, written = None, 0
     with whole_file(path) as partial, partial.open("wb") as file:
-        file.write(_text_header(survey, first, signature, raw) + _binary_header(first, signature, raw))
-        for shot in chain([first], shots):
-            if (shot.sample_s, shot.samples.shape[1], shot.wavelet) != (
-                first.sample_s,
-                first.samples.shape[1],
-                first.wavelet,
-            ):
-                raise BadInput(
-                    f"{survey.path}: shot {shot.number} differs from shot 1 in interval, length or wavelet, and one "
-                    "SEG-Y file holds one kind. Import such files into separate surveys."
-                )
-            each = survey.stacks(shot.number) or [1]
-            stacks = each[0] if raw else sum(each)
-            file.write(_traces(shot, signature, written, stacks, raw).tobytes())
-            written += len(shot.headers)
-            progress(shot.number, count)
+        for done, number in enumerate(numbers, 1):
+            signature, stored, stacks = (
+                signature_of(survey.drive_id(number)),
+                survey.shot(number),
+                survey.stacks(number) or [1],
+            )
+            for shot in _raw_shots(stored, survey.records(number), signature) if raw and signature else [stored]:
+                if first is None:
+                    first = shot
+                    file.write(_text_header(survey, shot, signature, raw) + _binary_header(shot, signature, raw))
+                if _kind(shot) != _kind(first):
+                    raise BadInput(
+                        f"{survey.path}: shot {number} differs from shot {first.number} in interval, length or "
+                        "wavelet, and one SEG-Y file holds one kind. Export them apart, beginning with "
+                        f"--shots {first.number}-{number - 1}."
+                    )
+                file.write(_traces(shot, signature, written, stacks[0] if raw else sum(stacks), raw).tobytes())
+                written += len(shot.headers)
+            progress(done, len(numbers))
     return written
 
 
-def _raw_shots(survey: SurveyFile, signature: Signature) -> Iterator[Shot]:
-    """Each record's used channels, at the deepest fired element; then a pilot, with channel −1, for each element."""
-    for shot in survey.shots():
-        channels = shot.headers[np.unique(shot.headers["channel"], return_index=True)[1]]
-        pilots = shot.headers[np.unique(shot.headers["element"], return_index=True)[1]]
-        channels["source_z"], channels["element"] = pilots["source_z"][-1], pilots["element"][-1]
-        pilots["channel"], pilots["flags"] = -1, 0
-        for record in survey.records(shot.number):
-            samples = [record.samples[channels["channel"]], record.polarity * signature.drive[pilots["element"]]]
-            yield replace(shot, headers=np.concatenate([channels, pilots]), samples=np.concatenate(samples))
+def _kind(shot: Shot) -> tuple[float, int, str]:
+    return shot.sample_s, shot.samples.shape[1], shot.wavelet
+
+
+def _raw_shots(shot: Shot, records: Sequence[Record], signature: Signature) -> Iterator[Shot]:
+    """Each record's used channels, at the deepest fired element; a pilot for each element; then any analog monitor."""
+    channels = shot.headers[np.unique(shot.headers["channel"], return_index=True)[1]]
+    pilots = shot.headers[np.unique(shot.headers["element"], return_index=True)[1]]
+    for name in ("source_z", "source_east", "source_north", "element"):
+        channels[name] = pilots[name][-1]
+    pilots["channel"], pilots["flags"] = -1, 0
+    for record in records:
+        channels["delay_s"] = record.setup.delay_s
+        parts = [
+            (channels, record.samples[channels["channel"]]),
+            (pilots, record.polarity * signature.drive[pilots["element"]]),
+        ]
+        if (
+            record.monitor is not None
+            and (heard := channels[channels["channel"] == record.setup.monitor_channel - 1]).size
+        ):
+            heard["flags"] = Flag.AUXILIARY
+            parts.append((heard, record.monitor_samples[None]))
+        headers, samples = (np.concatenate(each) for each in zip(*parts, strict=True))
+        yield replace(shot, headers=headers, samples=samples)
 
 
 def _is_whole(interval_us: float) -> bool:
@@ -69,7 +89,8 @@ def _text_header(survey: SurveyFile, first: Shot, signature: Signature | None, r
     wavelets = {
         "impulsive": "TRACES ARE IMPULSIVE: THE ARRIVAL IS AT THE ONSET",
         "zero-phase": "TRACES ARE CORRELATED AND ZERO-PHASE: THE ARRIVAL IS AT THE PEAK",
-        "envelope": f"{layout.ENVELOPE_MARK} OF CORRELATIONS: THE ARRIVAL IS AT THE PEAK",
+        "envelope": f"{layout.WAVELET_MARKS['envelope']} OF CORRELATIONS: THE ARRIVAL IS AT THE PEAK",
+        "quadrature": f"{layout.WAVELET_MARKS['quadrature']}: THE ARRIVAL IS AT THE ENVELOPE'S PEAK",
     }
     lines = [
         f"CROSSWELL SURVEY: {survey.outline.name}",
@@ -122,7 +143,7 @@ def _binary_header(first: Shot, signature: Signature | None, raw: bool) -> bytes
     elements = np.arange(signature.sources if signature else 0)
     downward = signature is not None and signature.spec.direction == "down"
     _fill_common(header, first, signature, elements[::-1] if downward else elements, raw)
-    pilots = np.sum(first.headers["channel"] < 0)
+    pilots = np.sum((first.headers["channel"] < 0) | (raw & (first.headers["flags"] == Flag.AUXILIARY)))
     header["traces_per_ensemble"], header["auxiliary_per_ensemble"] = len(first.headers) - pilots, pilots
     header["format"], header["sorting"], header["units"], header["fixed_length"], header["major"] = 5, 1, 1, 1, 1
     if _needs_revision_2(first):

@@ -51,6 +51,13 @@ class Table:
         assert column is not None
         return column
 
+    def without_footer(self) -> "Table":
+        """Without any lines of prose, or of one cell, below the last row."""
+        rows = self.rows[:]
+        while rows and sum(bool(cell.strip()) for cell in rows[-1]) < 2 and not any(map(_NUMBER.fullmatch, rows[-1])):
+            rows.pop()
+        return Table(self.path, self.names, rows, self.lines[: len(rows)])
+
     def text(self, name: str) -> list[str] | None:
         return [row[self.names.index(name)].strip() for row in self.rows] if name in self.names else None
 
@@ -87,14 +94,14 @@ def _split(text: str, delimiter: str) -> "Reader":
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def read_table(path: Path, what: str, key: str | None) -> Table:
-    """The header is the line with most columns whose names start with `key`. With no key, it is optional."""
-    text = read_text(path, what, _LIMIT_MB)
+def read_table(path: Path, what: str, keys: tuple[str, ...] = (), limit_mb: int = _LIMIT_MB) -> Table:
+    """The header is the line with most columns whose names start with one of `keys`. With none, it is optional."""
+    text = read_text(path, what, limit_mb)
     lines = text.split("\n")
     try:
-        first, delimiter = _find_header(lines, key) if key else _find_numbers(lines)
+        first, delimiter = _find_header(lines, keys) if keys else _find_numbers(lines)
     except LookupError:
-        wanted = f"header line with a column {key}_…" if key else "line of numbers"
+        wanted = f"header line with a column {keys[0]}_…" if keys else "line of numbers"
         raise BadInput(f"{path} has no {wanted} in its first {_TITLE_LINES} lines, so it is not {what}.") from None
     reader = _split("\n".join(lines[first:]), delimiter)
     try:
@@ -103,7 +110,7 @@ def read_table(path: Path, what: str, key: str | None) -> Table:
         ]
     except csv.Error as error:
         raise BadInput(f"{path}, line {first + reader.line_num}: {error}. Look for an unclosed quote.") from None
-    if key:
+    if keys:
         header = next(_split(lines[first].lstrip("# "), delimiter))
         kept = [(line, row) for line, row in kept if row != header]
         names = [_plain_name(name) for name in header]
@@ -119,13 +126,13 @@ def read_table(path: Path, what: str, key: str | None) -> Table:
     return Table(path, names, rows, [line for line, _ in kept])
 
 
-def _find_header(lines: list[str], key: str) -> tuple[int, str]:
+def _find_header(lines: list[str], keys: tuple[str, ...]) -> tuple[int, str]:
     candidates = []
     for number, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in "\t;,| ":
             names = [_plain_name(name) for name in line.split(delimiter)]
-            if len(names) > 2 and any(name == key or name.startswith(f"{key}_") for name in names):
-                candidates.append((-sum(name.startswith(key) for name in names), number, delimiter))
+            if len(names) > 2 and any(name == key or name.startswith(f"{key}_") for name in names for key in keys):
+                candidates.append((-sum(name.startswith(keys) for name in names), number, delimiter))
                 break
     if not candidates:
         raise LookupError

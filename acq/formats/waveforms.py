@@ -41,7 +41,7 @@ def read_waveform(path: Path, elements: int) -> Floats:
     """(elements, samples), from a .npy file of that shape or a table with a column an element."""
     if is_npy(path):
         return read_npy(path).astype(float)
-    table = read_table(path, "a waveform", key=None)
+    table = read_table(path, "a waveform")
     if len(table.names) != elements:
         raise BadInput(
             f"{path} has {len(table.names)} column(s), but sources.elements is {elements}. Give a column for each "

@@ -1,13 +1,14 @@
 """The plan's keys, ranges and defaults. Values are as the user wrote them; properties give SI."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from acq.units import METRES, Units
 from dsp.arrays import Floats
+from dsp.beam import Beam, Mode
 from dsp.signature import Kind, Spec
 
 MAX_STATIONS = 5000
@@ -16,6 +17,15 @@ Spacing = Annotated[float, Field(ge=0.01, le=1000)]
 Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 Milliseconds = Annotated[float, Field(gt=0, le=60_000)]
 Name = Annotated[str, Field(max_length=200)]
+Winch = Literal["daemon", "operator"]
+
+
+def _auto(value: object) -> object:
+    if isinstance(value, str) and value.lower() == "auto":
+        return None
+    if isinstance(value, str) and not value.lstrip("+-").isdigit():
+        raise ValueError(f'{value[:40]!r} will not do. Give whole decibels, or "auto".')
+    return value
 
 
 class Section(BaseModel):
@@ -31,6 +41,8 @@ class Well(Section):
     name: Name = ""
     east: Coordinate
     north: Coordinate = 0.0
+    deviation: str | None = None
+    gamma_log: str | None = None
 
 
 class Stations(Section):
@@ -55,6 +67,27 @@ class Stations(Section):
 
 class Sources(Stations):
     elements: int = Field(default=1, ge=1, le=16)
+    mode: Mode = "independent"
+    element_spacing: Spacing | None = None
+    beam_deg: float = Field(default=0, ge=-90, le=90)
+    beam_velocity: float | None = Field(default=None, ge=100, le=30_000)
+
+    @property
+    def independent(self) -> int:
+        """The sources that one firing amounts to."""
+        return self.elements if self.mode == "independent" else 1
+
+    @model_validator(mode="after")
+    def _check_mode(self) -> Self:
+        if self.mode != "independent" and self.elements < 2:
+            raise ValueError(f'mode = "{self.mode}" needs 2 or more elements. Set elements.')
+        if self.mode == "beam" and self.beam_velocity is None:
+            raise ValueError('mode = "beam" needs beam_velocity: that of the rock, in survey.units a second.')
+        if self.independent > 1 and abs((self.element_spacing or self.spacing) / self.spacing - 1) > 1e-3:
+            raise ValueError(
+                "independent elements must be one station apart. Make spacing equal to element_spacing, or set mode."
+            )
+        return self
 
 
 class Receivers(Stations):
@@ -130,7 +163,13 @@ class Recording(Section):
     stacks: int = Field(default=16, ge=1, le=4096)
     surface_stacks: int = Field(default=1, ge=1, le=64)
     flip_polarity: bool = False
-    gain_db: int = Field(default=0, ge=-40, le=80)
+    gain_db: Annotated[Annotated[int, Field(ge=-40, le=80)] | None, BeforeValidator(_auto)] = 0
+    digital_gain_db: Annotated[Annotated[int, Field(ge=-48, le=48, multiple_of=6)] | None, BeforeValidator(_auto)] = (
+        None
+    )
+    low_cut_hz: int = Field(default=0, ge=0, le=65_535)
+    high_cut_hz: int = Field(default=0, ge=0, le=65_535)
+    monitor_channel: int = Field(default=0, ge=0, le=240)
 
     @model_validator(mode="after")
     def _check_flips(self) -> Self:
@@ -147,10 +186,33 @@ class Decoding(Section):
     drift: Literal["timed", "estimate", "off"] = "timed"
 
 
+class Shooting(Section):
+    pattern: Literal["receiver-fans", "source-fans", "zero-offset", "single-well"] = "receiver-fans"
+    scan: Literal["both", "up", "weave"] = "both"
+    gap: Spacing | None = None
+    source_winch: Winch = "daemon"
+    receiver_winch: Winch = "daemon"
+    depth_tolerance: float | None = Field(default=None, gt=0, le=100)
+    tests: bool = True
+    reshoots: int = Field(default=2, ge=0, le=20)
+    patience_s: float = Field(default=30, ge=0, le=1e6)
+    overlap: bool = True
+    packing: bool = True
+
+    @model_validator(mode="after")
+    def _check_gap(self) -> Self:
+        if (self.pattern == "single-well") != (self.gap is not None):
+            raise ValueError(
+                'pattern = "single-well" and gap go together. It runs from the deepest channel to the top element.'
+            )
+        return self
+
+
 class Tool(Section):
     memory_samples: int | None = Field(default=None, ge=16, le=1_048_576)
     baud: int = Field(default=38_400, ge=1200, le=12_000_000)
     winch_m_per_min: float = Field(default=18, ge=0.1, le=600)
+    settle_s: float = Field(default=2, ge=0, le=600)
 
 
 class Plan(Section):
@@ -162,14 +224,31 @@ class Plan(Section):
     signature: SignatureSection
     recording: Recording = Recording()
     decoding: Decoding = Decoding()
+    shooting: Shooting = Shooting()
     tool: Tool = Tool()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _share_a_single_well(cls, given: Any) -> Any:
+        if isinstance(shooting := given.get("shooting"), dict) and shooting.get("pattern") == "single-well":
+            return {"receiver_well": given.get("source_well"), **given}
+        return given
+
     @model_validator(mode="after")
-    def _check_wells(self) -> Self:
-        if not 0.1 <= self.separation <= 5000:
+    def _check_across_sections(self) -> Self:
+        recording, (low, high) = self.recording, self.signature.band_hz
+        if self.is_single_well and self.receiver_well != self.source_well:
+            raise ValueError('shooting.pattern: "single-well" has both tools in [source_well]. Remove [receiver_well].')
+        if recording.monitor_channel > self.receivers.channels:
+            raise ValueError(f"recording.monitor_channel: there are only {self.receivers.channels} channels.")
+        if recording.low_cut_hz >= high > 0 or 0 < recording.high_cut_hz <= low:
             raise ValueError(
-                f"the wells are {self.separation:.6g} m apart, and must be 0.1 to 5,000 m apart. "
-                "Check east and north in [source_well] and [receiver_well], and survey.units."
+                "recording: low_cut_hz and high_cut_hz cut off all of signature.band_hz. Swap or mend them."
+            )
+        if self.beam and self.beam.delays.max() * recording.sample_us > 250 * recording.listen_ms:
+            raise ValueError(
+                "sources.beam_velocity: the beam's delays take over a quarter of recording.listen_ms. Check that the "
+                "velocity is in survey.units a second, or listen longer."
             )
         return self
 
@@ -178,15 +257,50 @@ class Plan(Section):
         """Metres in the plan's unit of length."""
         return METRES[self.survey.units]
 
-    @property
-    def separation(self) -> float:
-        source, receiver = self.source_well, self.receiver_well
-        return math.hypot(receiver.east - source.east, receiver.north - source.north) * self.metres
+    def length(self, metres: float) -> str:
+        """For the crew, in the plan's unit."""
+        return f"{metres / self.metres:z.2f} {self.survey.units}"
 
     @property
-    def reach(self) -> float:
-        """The greatest difference in depth between the two ends of a ray."""
-        return self.separation * math.tan(math.radians(self.receivers.aperture_deg))
+    def is_single_well(self) -> bool:
+        return self.shooting.pattern == "single-well"
+
+    @property
+    def element_spacing(self) -> float:
+        return (self.sources.element_spacing or self.sources.spacing) * self.metres
+
+    @property
+    def channel_spacing(self) -> float:
+        return self.receivers.step * self.receivers.spacing * self.metres
+
+    @property
+    def element_offsets(self) -> Floats:
+        """From the tool's depth, which is that of the deepest one."""
+        return np.arange(1 - self.sources.elements, 1) * self.element_spacing
+
+    @property
+    def channel_offsets(self) -> Floats:
+        return np.arange(1 - self.receivers.channels, 1) * self.channel_spacing
+
+    @property
+    def source_offsets(self) -> Floats:
+        """Of each independent element, or of the centre of elements that fire as one."""
+        return self.element_offsets if self.beam is None else self.element_offsets.mean(keepdims=True)
+
+    @property
+    def array_above_source(self) -> float:
+        """In a single well, from the array's depth down to the source's."""
+        return (self.shooting.gap or 0) * self.metres - float(self.element_offsets[0])
+
+    @property
+    def beam(self) -> Beam | None:
+        keys = self.sources
+        if keys.mode == "independent":
+            return None
+        step_s = (
+            self.element_spacing * math.sin(math.radians(keys.beam_deg)) / ((keys.beam_velocity or 1) * self.metres)
+        )
+        return Beam.of(keys.mode, keys.elements, step_s / self.recording.sample_us * 1e6)
 
     @property
     def memory_samples(self) -> int:
@@ -203,7 +317,7 @@ class Plan(Section):
             return None if ms is None else max(round(ms * 1e3 / sample_us), int(ms > 0))
 
         return Spec(
-            sources=self.sources.elements,
+            sources=self.sources.independent,
             sample_s=sample_us / 1e6,
             listen_samples=samples(self.recording.listen_ms) or 1,
             memory_samples=self.memory_samples,

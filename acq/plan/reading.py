@@ -14,14 +14,19 @@ from acq.files import blaming, read_text
 from acq.formats.waveforms import read_waveform
 from acq.plan.model import Plan
 from acq.plan.schedule import Schedule
+from acq.plan.wells import Wells, read_wells
+from dsp.arrays import Floats
 from dsp.decode.shot import Settings
 from dsp.design import design
 from dsp.errors import BadInput
-from dsp.signature import Signature
+from dsp.signature import Signature, Wavelet
 
-_SECTIONS: dict[str, list[str]] = {
+SECTIONS: dict[str, list[str]] = {
     name: list(getattr(field.annotation, "model_fields", ())) for name, field in Plan.model_fields.items()
 }
+
+
+Changes = dict[str, Any]  # values by "section.key"; None is the default
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,45 +36,86 @@ class Job:
     path: Path
     text: str
     plan: Plan
+    wells: Wells
     schedule: Schedule
     signature: Signature
 
     @property
     def files(self) -> list[Path]:
-        """The plan, and any waveform that it names."""
-        file = self.plan.signature.file
-        return [self.path, self.path.parent / file] if file else [self.path]
+        """The plan, and the files that it names."""
+        wells = self.plan.source_well, self.plan.receiver_well
+        named = self.plan.signature.file, *(well.deviation for well in wells), *(well.gamma_log for well in wells)
+        return [self.path, *(self.path.parent / name for name in named if name)]
 
     @property
     def settings(self) -> Settings:
         return Settings(**self.plan.decoding.model_dump())
 
+    @property
+    def drives(self) -> Floats:
+        """What each element plays: (elements, record samples)."""
+        return self.plan.beam.drives(self.signature.drive) if self.plan.beam else self.signature.drive
+
+    @property
+    def wavelet(self) -> Wavelet:
+        return "quadrature" if self.plan.sources.mode == "dipole" else self.signature.wavelet
+
+    @property
+    def lead_s(self) -> float:
+        """By which a beam's first element, and the record, start before the shot instant."""
+        return self.plan.beam.centre_samples * self.signature.spec.sample_s if self.plan.beam else 0.0
+
+    @property
+    def interval_ns(self) -> int:
+        return round(self.signature.spec.sample_s * 1e9)
+
+    @property
+    def periods(self) -> int:
+        """In one firing."""
+        return self.signature.priming + self.plan.recording.stacks
+
+    @property
+    def firing_s(self) -> float:
+        return self.periods * self.signature.record_samples * self.interval_ns / 1e9
+
 
 def load_job(path: Path) -> Job:
     text = read_text(path, "a plan", limit_mb=1)
     with blaming(path):
-        plan = parse_plan(text)
-        file = plan.signature.file
-        waveform = None if file is None else read_waveform(path.parent / file, plan.sources.elements)
-        return Job(path, text, plan, Schedule(plan), design(plan.spec(), waveform))
+        return make_job(text, path)
 
 
-def parse_plan(text: str) -> Plan:
+def make_job(text: str, path: Path = Path("plan.toml"), changes: Changes | None = None) -> Job:
+    """The files that the plan names are beside `path`."""
+    plan = parse_plan(text, changes)
+    wells, file = read_wells(plan, path.parent), plan.signature.file
+    waveform = None if file is None else read_waveform(path.parent / file, plan.sources.independent)
+    return Job(path, text, plan, wells, Schedule(plan, wells), design(plan.spec(), waveform))
+
+
+def parse_plan(text: str, changes: Changes | None = None) -> Plan:
     try:
-        return Plan.model_validate(tomllib.loads(text))
+        given = tomllib.loads(text)
+        for name, value in (changes or {}).items():
+            section, key = name.split(".")
+            given[section] = {k: v for k, v in {**given.get(section, {}), key: value}.items() if v is not None}
+        return Plan.model_validate(given)
     except RecursionError:
         raise BadInput("brackets are nested too deeply for a plan. Check that it is the right file.") from None
     except tomllib.TOMLDecodeError as error:
-        raise BadInput(_explain_syntax(str(error), text)) from None
+        raise BadInput(
+            f'{explain_syntax(str(error), text)} A plan is TOML: key = 1.5 or key = "text", under a [section]. '
+            "`xwell plan new` writes one."
+        ) from None
     except ValidationError as invalid:
         # A mistyped key also leaves the right one missing, and the typo is the cause.
         raise BadInput(_explain(min(invalid.errors(), key=lambda e: e["type"] != "extra_forbidden"))) from None
 
 
-def _explain_syntax(error: str, text: str) -> str:
+def explain_syntax(error: str, text: str) -> str:
     place = re.search(r"at line (\d+)", error)
     shown = ": " + text.split("\n")[int(place[1]) - 1].strip()[:60] if place else ""
-    return f'{error}{shown}. A plan is TOML: key = 1.5 or key = "text", under a [section]. `xwell plan new` writes one.'
+    return f"{error}{shown}."
 
 
 def _explain(error: Mapping[str, Any]) -> str:
@@ -93,10 +139,8 @@ def _explain(error: Mapping[str, Any]) -> str:
 
 def _suggest(place: list[str]) -> str:
     word = place[-1].lower()
-    if word == "deviation":
-        return "deviated wells are not supported, and treating this one as vertical would give wrong velocities."
-    known = list(_SECTIONS) if len(place) == 1 else _SECTIONS[place[0]]
-    homes = [f"[{section}]" for section, keys in _SECTIONS.items() if word in keys]
+    known = list(SECTIONS) if len(place) == 1 else SECTIONS[place[0]]
+    homes = [f"[{section}]" for section, keys in SECTIONS.items() if word in keys]
     if homes and word not in known:
         return f"this key belongs under {' or '.join(homes)}."
     close = difflib.get_close_matches(word, known, 1)

@@ -12,6 +12,7 @@ from acq.plan.reading import load_job
 from acq.survey.shot import Flag, flag_samples
 from dsp.clipping import looks_clipped
 from dsp.decode.shot import Settings, ShotDecoder, Take
+from dsp.decode.timing import Filters
 from dsp.errors import BadInput
 
 MAX_DECODED_VALUES = 250_000_000
@@ -51,7 +52,8 @@ def decode_file(
     samples[np.abs(samples) > _LARGEST] = np.inf  # their sums would overflow
     flags = flag_samples(samples) | looks_clipped(record) * int(Flag.CLIPPED)
     samples[flags & Flag.NOT_FINITE != 0] = np.nan
-    decoded = decoder.decode([Take(samples, timed_drift=(drift_ppm or 0) / 1e6)])
+    filters = Filters(job.plan.recording.low_cut_hz, job.plan.recording.high_cut_hz)
+    decoded = decoder.decode([Take(samples, timed_drift=(drift_ppm or 0) / 1e6, delay_s=-job.lead_s, filters=filters)])
     write_npy(out, decoded.traces)
 
     flagged = {flag: (np.flatnonzero(flags & flag) + 1).tolist() for flag in _MEANINGS}

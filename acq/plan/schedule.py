@@ -1,88 +1,166 @@
-"""The shooting schedule: park the array, scan the source up through the aperture, move the array up.
+"""The shooting schedule: which pairs of stations are wanted, and the route that records them.
 
-Stations count from 0 at the top. Tools are logged upward, which keeps the cable taut, and never go below `bottom`:
-the last shots of a scan and the last parkings leave spare elements and channels above `top` instead.
+Stations count from 0 at the top. One tool is parked while the other scans, and parkings run from the bottom up. Spare
+elements and channels hang above `top`, never below `bottom`.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from acq.plan.model import Plan
-from dsp.arrays import Bools, Ints
+from acq.plan.wells import Wells
+from dsp.arrays import Bools, Floats, Ints
 from dsp.errors import BadInput
 
 MAX_TRACES = 2_000_000
+Stop = tuple[int, int]  # the stations of the deepest source and of the deepest channel
 
 
 @dataclass(frozen=True, eq=False)
 class PlannedShot:
-    """Elements and channels run from the shallowest down. A tool's depth is that of its deepest sensor."""
+    """Sources and channels run from the shallowest down. A tool's depth is that of its deepest sensor."""
 
     source_stations: Ints
     receiver_stations: Ints
-    wanted: Bools  # (elements, channels)
+    wanted: Bools  # (sources, channels)
     source_depth: float
     receiver_depth: float
 
+    @property
+    def stop(self) -> Stop:
+        return int(self.source_stations[-1]), int(self.receiver_stations[-1])
+
+    @property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The source and the receiver station of each trace."""
+        sources, channels = np.nonzero(self.wanted)
+        return self.source_stations[sources], self.receiver_stations[channels]
+
 
 class Schedule:
-    def __init__(self, plan: Plan) -> None:
+    """`wanted` is (source stations, receiver stations), and `route` has a row for each `Stop` in the order shot."""
+
+    def __init__(self, plan: Plan, wells: Wells) -> None:
         self._plan = plan
-        self.source_depths = plan.depths(plan.sources)
-        self.receiver_depths = plan.depths(plan.receivers)
-        reach = plan.reach + 1e-6
-        self._first = np.searchsorted(self.source_depths, self.receiver_depths - reach, "left")
-        self._stop = np.searchsorted(self.source_depths, self.receiver_depths + reach, "right")
-        self.traces = int(np.sum(self._stop - self._first))
+        self.source_depths, self.receiver_depths = plan.depths(plan.sources), plan.depths(plan.receivers)
+        self._sources = np.arange(1 - plan.sources.independent, 1)
+        self._channels = plan.receivers.step * np.arange(1 - plan.receivers.channels, 1)
+        self.wanted = np.zeros((self.source_depths.size, self.receiver_depths.size), bool)
+        self.longest_ray = 0.0
+        if plan.is_single_well:
+            self.route = self._single_well()
+        else:
+            self._choose_pairs(wells)
+        self.traces = int(np.count_nonzero(self.wanted))
         if not self.traces:
-            raise BadInput(
-                "receivers.aperture_deg: no source is within the aperture of any receiver. "
-                "Widen it, or check the depths in [sources] and [receivers]."
-            )
+            raise BadInput(_NOTHING_TO_SHOOT.get(plan.shooting.pattern, _NOTHING_TO_SHOOT["receiver-fans"]))
         if self.traces > MAX_TRACES:
             raise BadInput(
                 f"the plan has {self.traces:,} traces, and the limit is {MAX_TRACES:,}. "
                 "Widen the spacing, narrow the aperture, or split the survey."
             )
-        self.shots = sum(len(scan) for _, scan in self.parkings())
+        if plan.shooting.pattern == "source-fans":
+            self.route = self._fans(self.wanted, self._sources, self._channels)
+        elif not plan.is_single_well:
+            self.route = self._fans(self.wanted.T, self._channels, self._sources)[:, ::-1]
+        self.shots = len(self.route)
 
     def stations_in_use(self) -> tuple[Bools, Bools]:
         """Whether each source station, and each receiver station, has any trace."""
-        sources = np.arange(self.source_depths.size)
-        begun, ended = (np.searchsorted(edges, sources, "right") for edges in (self._first, self._stop))
-        return np.asarray(begun > ended), np.asarray(self._stop > self._first)
+        return np.asarray(self.wanted.any(axis=1)), np.asarray(self.wanted.any(axis=0))
 
-    def parkings(self) -> Iterator[tuple[Ints, Ints]]:
-        """Each channel's station, and the stations of the source's deepest element while the array stays there."""
-        receivers, elements = self._plan.receivers, self._plan.sources.elements
-        offsets = receivers.step * np.arange(1 - receivers.channels, 1)
-        for block in range(receivers.count - 1, -1, -receivers.step * receivers.channels):
-            for deepest in range(block, max(-1, block - receivers.step), -1):
-                stations = deepest + offsets
-                needed = np.zeros(self.source_depths.size, bool)
-                for station in stations[stations >= 0]:
-                    needed[self._first[station] : self._stop[station]] = True
-                scan: list[int] = []
-                for source in np.flatnonzero(needed)[::-1].tolist():
-                    if not scan or source <= scan[-1] - elements:
-                        scan.append(source)
-                if scan:
-                    yield stations, np.array(scan)
+    def tool_depths(self, stops: Ints) -> Floats:
+        """The source's and the array's measured depth for each stop, along the last axis."""
+        plan = self._plan
+        source = self.source_depths[stops[..., 0]] - plan.source_offsets[-1]
+        if plan.is_single_well:
+            return np.stack([source, source - plan.array_above_source], axis=-1)
+        return np.stack([source, self.receiver_depths[stops[..., 1]]], axis=-1)
 
-    def remaining(self, done: Ints | None = None) -> Iterator[PlannedShot]:
-        """The shots for every pair but those in `done`, a row of source and receiver station each."""
-        recorded = np.zeros((self.source_depths.size, self.receiver_depths.size), bool)
-        if done is not None:
-            recorded[done[:, 0], done[:, 1]] = True
-        offsets = np.arange(1 - self._plan.sources.elements, 1)
-        for receivers, scan in self.parkings():
-            inside = np.maximum(receivers, 0)
-            for deepest in scan:
-                sources = (deepest + offsets)[:, None]
-                wanted = (receivers >= 0) & (sources >= self._first[inside]) & (sources < self._stop[inside])
-                wanted &= ~recorded[np.maximum(sources, 0), inside]
-                if wanted.any():
-                    depths = float(self.source_depths[deepest]), float(self.receiver_depths[receivers[-1]])
-                    yield PlannedShot(sources[:, 0], receivers, wanted, *depths)
+    def shot(self, stop: Stop, missing: Bools) -> PlannedShot:
+        """The shot at a stop for those of its pairs that are `missing`, which has the shape of `wanted`."""
+        sources, receivers = stop[0] + self._sources, stop[1] + self._channels
+        inside = (sources >= 0)[:, None] & (receivers >= 0) & (receivers < missing.shape[1])
+        wanted = inside & missing[np.ix_(np.maximum(sources, 0), np.clip(receivers, 0, missing.shape[1] - 1))]
+        return PlannedShot(sources, receivers, wanted, *self.tool_depths(np.array(stop)).tolist())
+
+    def stops_with(self, missing: Bools) -> Ints:
+        """The part of the route that has any of these pairs."""
+        found = np.zeros(self.shots, bool)
+        for source in self._sources:
+            for channel in self._channels:
+                sources, receivers = (self.route + np.array([source, channel])).T
+                inside = np.flatnonzero((sources >= 0) & (receivers >= 0) & (receivers < missing.shape[1]))
+                found[inside] |= missing[sources[inside], receivers[inside]]
+        return self.route[found]
+
+    def _choose_pairs(self, wells: Wells) -> None:
+        plan, sources = self._plan, wells.source.at(self.source_depths)
+        slope = np.tan(np.radians(plan.receivers.aperture_deg))
+        level = 0.5 * min(plan.sources.spacing, plan.receivers.spacing) * plan.metres
+        for station, receiver in enumerate(wells.receiver.at(self.receiver_depths)):
+            across, down = np.hypot(*(sources - receiver).T[:2]), sources[:, 2] - receiver[2]
+            if plan.shooting.pattern == "zero-offset":
+                chosen = (np.arange(down.size) == np.argmin(np.abs(down))) & (np.abs(down) <= level + 1e-6)
+            else:
+                chosen = np.abs(down) <= across * slope + 1e-6
+            self.wanted[:, station] = chosen
+            self.longest_ray = float(np.hypot(across, down)[chosen].max(initial=self.longest_ray))
+
+    def _fans(self, wanted: Bools, parked: Ints, scanning: Ints) -> Ints:
+        """Rows of the parked tool's station and the scanning one's. `wanted` has a row for each of the former."""
+        how, route = self._plan.shooting.scan, [np.zeros((0, 2), int)]
+        parkings = _cover(np.asarray(wanted.any(axis=1)), parked)
+        weave = parked[1] - parked[0] if how == "weave" and parked.size > 1 else 1
+        while parkings:
+            group = [deepest for deepest in parkings[:weave] if parkings[0] - deepest < weave]
+            needs = np.array([wanted[[s for s in deepest + parked if s >= 0]].any(axis=0) for deepest in group])
+            scan, parkings = np.array(_cover(np.asarray(needs.any(axis=0)), scanning)), parkings[len(group) :]
+            if how != "up" and route[-1].size and np.argmin(np.abs(scan[[0, -1]] - route[-1][-1, 1])):
+                scan = scan[::-1]
+            # A row for each stop of the scan, and a column for each parking, to and fro.
+            order = np.tile(np.arange(len(group)), (scan.size, 1))
+            order[1::2] = order[1::2, ::-1]
+            sensors = scan[:, None, None] + scanning
+            useful = (needs[order[..., None], np.maximum(sensors, 0)] & (sensors >= 0)).any(axis=2)
+            route.append(np.stack(np.broadcast_arrays(np.array(group)[order], scan[:, None]), axis=-1)[useful])
+        return np.concatenate(route)
+
+    def _single_well(self) -> Ints:
+        plan = self._plan
+        stops = np.array(_cover(np.ones(self.source_depths.size, bool), self._sources))[:, None]
+        stations = (self.tool_depths(stops)[:, 1] - self.receiver_depths[0]) / (plan.receivers.spacing * plan.metres)
+        if np.abs(stations - np.rint(stations)).max() > 0.01:
+            raise BadInput(
+                "shooting.gap: on one cable, the channels would fall between the stations of [receivers]. Give both "
+                "sections one spacing, and make the gap, and the step from one top to the other, multiples of it."
+            )
+        route = np.column_stack([stops, np.rint(stations).astype(int)])
+        everything = np.ones_like(self.wanted)
+        for stop in route.tolist():
+            self.wanted[self.shot(stop, everything).pairs] = True
+        self.longest_ray = plan.array_above_source - float(plan.channel_offsets[0])
+        self.route, self.shots = route, len(route)
+        return self.stops_with(self.wanted)
+
+
+def _cover(needed: Bools, offsets: Ints) -> list[int]:
+    """From the bottom up, where to put a tool's deepest sensor so that a sensor visits each needed station."""
+    needed, stops, steps = needed.copy(), [], offsets.tolist()
+    for station in np.flatnonzero(needed)[::-1].tolist():
+        if needed[station]:
+            stops.append(station)
+            for step in steps:
+                needed[max(station + step, 0)] &= station + step < 0
+    return stops
+
+
+_NOTHING_TO_SHOOT = {
+    "receiver-fans": "receivers.aperture_deg: no source is within the aperture of any receiver. "
+    "Widen it, or check the depths in [sources] and [receivers].",
+    "zero-offset": "shooting.pattern: no source station is level with a receiver station. "
+    "Check the depths in [sources] and [receivers].",
+    "single-well": "shooting.gap: the array never hangs among the stations of [receivers]. "
+    "They lie above those of [sources], by the gap and more.",
+}

@@ -1,68 +1,60 @@
-"""The loop that recording and replaying share: obey the controls, take a shot, publish it."""
+"""What recording and replaying share: the state, the status, alarms, the log and the commands of clients."""
 
+import queue
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from acq.errors import Fault
-from acq.run.states import Machine, State
-from acq.stream.messages import MAX_NOTE_CHARACTERS, Request, Status
+from acq.run.states import COMMANDS, Machine, State
+from acq.stream.answers import Outcome
+from acq.stream.messages import MAX_NOTE_CHARACTERS, ORDERS, Request, Status
 from acq.stream.server import Server
-from acq.survey.shot import Outline, Shot
+from acq.survey.shot import Shot
 from acq.survey.writer import Writer
 from dsp.errors import BadInput
 
 Report = Callable[[dict[str, Any]], None]
+T = TypeVar("T")
+_MOST_ORDERS = 32
+_RETRY_S = 0.2
+
+
+@dataclass(frozen=True)
+class Order:
+    """A command that waits for the shot in hand. `shots` is the last shot that had been saved when it was given."""
+
+    name: str
+    text: str
+    shots: int
+    outcome: Outcome
 
 
 class Daemon:
     """With no `writer` it replays: nothing is logged, and shots are reported as "sent" instead of "saved"."""
 
-    def __init__(
-        self, server: Server, path: Path, outline: Outline, writer: Writer | None, report: Report, done: tuple[int, int]
-    ) -> None:
-        self._server, self._writer, self._report = server, writer, report
-        self.machine = Machine(self._changed)
-        self._status = Status(
-            state="", shots=done[0], traces=done[1], outline=outline, path=str(path.resolve()), replay=writer is None
-        )
-        server.start(path, lambda: msgspec.structs.replace(self._status, state=str(self.machine.state)), self._obey)
-        counts = {"shots": done[0], "planned_shots": outline.planned_shots, "planned_traces": outline.planned_traces}
-        report({"event": "listening", "address": server.address, **counts})
+    def __init__(self, server: Server, path: Path, status: Status, writer: Writer | None, report: Report) -> None:
+        self._server, self._writer, self.report = server, writer, report
+        self.machine, self.status = Machine(self._changed), status
+        self.orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
+        self.ending = threading.Event()
+        self._alarms: dict[str, str] = {}
+        self._lock = threading.Lock()
+        server.start(path, lambda: msgspec.structs.replace(self.status, state=str(self.machine.state)), self._obey)
+        planned = {"planned_shots": status.outline.planned_shots, "planned_traces": status.outline.planned_traces}
+        report({"event": "listening", "address": server.address, "shots": status.shots, **planned})
 
-    def show(self, **changes: Any) -> None:
-        """Change fields of the status."""
-        self._status = msgspec.structs.replace(self._status, **changes)
-        self._server.publish()
-
-    def log(self, level: str, text: str) -> None:
-        if self._writer:
-            with suppress(Fault):  # the next save reports a failing disk
-                self._writer.log(level, text)
-
-    def run(self, shots: Iterator[Shot], *, wait: bool) -> State:
-        """Publish each shot, which `shots` has saved before it yields it, until the run ends."""
-        planned = self._status.outline.planned_traces
-        busy_s, fresh = 0.0, 0
+    @contextmanager
+    def life(self) -> Iterator[None]:
+        """However the block ends, the state says so, and no order is left waiting."""
         try:
-            if self._status.traces >= planned:
-                self.machine.signal("finish")
-            elif not wait:
-                self.machine.signal("start")
-            while self.machine.may_shoot():
-                start = time.monotonic()
-                shot = next(shots)
-                busy_s, fresh = busy_s + time.monotonic() - start, fresh + 1
-                left = max(0, self._status.outline.planned_shots - shot.number)
-                self._announce(shot, remaining_s=left * busy_s / fresh)
-                if self._status.traces >= planned:
-                    self.machine.signal("finish")
-        except StopIteration:
-            self.machine.signal("finish")
+            yield
         except KeyboardInterrupt:
             self.machine.signal("interrupt")
             raise
@@ -71,31 +63,97 @@ class Daemon:
             self.machine.signal("fail")
             raise
         finally:
-            self.show(activity="", remaining_s=None)
-        return self.machine.state
+            self.ending.set()
+            self.show(activity="", prompt="", remaining_s=None)
+            while not self.orders.empty():
+                self.orders.get().outcome.set_exception(BadInput(f"the run ended first: it is {self.machine.state}."))
 
-    def _announce(self, shot: Shot, remaining_s: float) -> None:
-        traces = self._status.traces + len(shot.headers)
+    def show(self, **changes: Any) -> None:
+        """Change fields of the status."""
+        with self._lock:
+            before, self.status = self.status, msgspec.structs.replace(self.status, **changes)
+        if self.status != before:
+            self._server.publish()
+
+    def log(self, level: str, text: str) -> None:
+        if self._writer:
+            with suppress(Fault):  # the next save reports a failing disk
+                self._writer.log(level, text)
+
+    def warn(self, text: str, shot: int | None = None) -> None:
+        self.log("warning", text if shot is None else f"shot {shot}: {text}")
+        self.report({"event": "warning", **({} if shot is None else {"of_shot": shot}), "text": text})
+
+    def alarm(self, name: str, text: str | None) -> None:
+        """Raise an alarm, which stands until it is cleared with None. Only those two changes are logged."""
+        with self._lock:
+            if (before := self._alarms.get(name)) == text:
+                return
+            self._alarms = {key: words for key, words in (self._alarms | {name: text}).items() if words}
+            self.status = msgspec.structs.replace(self.status, alarms=self._alarms)
+        if before is None:
+            self.report({"event": "alarm", "alarm": name, "text": text})
+            self.log("alarm", text or "")
+        elif text is None:
+            self.report({"event": "cleared", "alarm": name})
+            self.log("info", f"the {name} alarm has cleared")
+        self._server.publish()
+
+    def quiet_s(self, since: float) -> float:
+        """For how long since then nobody has been watching."""
+        return time.monotonic() - max(since, self._server.last_heard)
+
+    def persist(self, name: str, attempt: Callable[[], T], patience_s: float) -> T:
+        """Try again under an alarm, until it works, the run is stopped, or nobody has watched for `patience_s`."""
+        since = time.monotonic()
+        while True:
+            try:
+                result = attempt()
+            except Fault as fault:
+                self.alarm(name, str(fault))
+                if (
+                    self.quiet_s(since) >= patience_s
+                    or self.machine.state == State.STOPPING
+                    or self.ending.wait(_RETRY_S)
+                ):
+                    raise
+            else:
+                self.alarm(name, None)
+                return result
+
+    def announce(self, shot: Shot, **changes: Any) -> None:
+        """Publish a shot that is on the disk, with these changes to the status."""
         self._server.publish(shot)
-        self.show(shots=shot.number, traces=traces, activity="", remaining_s=remaining_s)
-        self._report({"event": "saved" if self._writer else "sent", "shot": shot.number})
+        self.show(shots=shot.number, **changes)
+        self.report({"event": "saved" if self._writer else "sent", "shot": shot.number})
         if shot.crosstalk_db is not None:
-            self._report({"event": "crosstalk", "of_shot": shot.number, "level_db": shot.crosstalk_db})
+            self.report({"event": "crosstalk", "of_shot": shot.number, "level_db": shot.crosstalk_db})
         for warning in shot.warnings():
-            self.log("warning", f"shot {shot.number}: {warning}")
-            self._report({"event": "warning", "of_shot": shot.number, "text": warning})
+            self.warn(warning, shot.number)
 
     def _changed(self, state: State) -> None:
         self.log("info", "the run failed" if state == State.FAILED else f"the run is {state}")
         self._server.publish()
-        self._report({"event": "state", "state": str(state)})
+        self.report({"event": "state", "state": str(state)})
 
-    def _obey(self, request: Request) -> None:
-        if request.command != "note":
-            self.machine.command(request.command)
-        elif self._writer is None:
-            raise BadInput("a replay takes no notes, because it does not write the survey.")
-        elif not 0 < len(request.text.strip()) <= MAX_NOTE_CHARACTERS:
-            raise BadInput(f"a note needs 1 to {MAX_NOTE_CHARACTERS:,} characters.")
-        else:
-            self._writer.log("note", request.text.strip())
+    def _obey(self, request: Request, client: str) -> Outcome | None:
+        name, text = request.command, request.text.strip()
+        if name not in (*COMMANDS, *ORDERS, "note"):
+            raise BadInput(f"there is no command {name[:40]!r}. There are: {', '.join((*COMMANDS, *ORDERS))} and note.")
+        if name in COMMANDS:
+            self.machine.command(name)
+            return None
+        if self._writer is None:
+            raise BadInput(f"a replay takes no {name}, because it does not write the survey.")
+        if len(text) > MAX_NOTE_CHARACTERS or (name == "note" and not text):
+            raise BadInput(f"a {name} needs 1 to {MAX_NOTE_CHARACTERS:,} characters.")
+        if self.ending.is_set():
+            raise BadInput(f"the run is {self.machine.state}, and takes no more commands.")
+        if name == "note":
+            self._writer.log("note", f"{client}: {text}" if client else text)
+            return None
+        if self.orders.qsize() >= _MOST_ORDERS:
+            raise BadInput(f"{_MOST_ORDERS} commands are waiting already. Let them finish.")
+        self.orders.put(order := Order(name, text, self.status.shots, Outcome()))
+        self.machine.wake()
+        return order.outcome

@@ -19,18 +19,19 @@ class State(StrEnum):
 
 
 S = State
-COMMANDS = ("start", "pause", "resume", "stop")
+COMMANDS = ("start", "pause", "resume", "stop", "abort")
 _ENDINGS = {"interrupt": S.STOPPED, "fail": S.FAILED}
 
-# "idle" is the daemon's own word that no shot is in hand, and "finish" that none is left.
+# "idle" is the daemon's own word that no shot is in hand, and "finish" that none is left. "abort" is a pause that
+# gives up the shot in hand.
 TRANSITIONS: dict[State, dict[str, State]] = {
-    S.READY:    {"start": S.RUNNING, "stop": S.STOPPING, "finish": S.COMPLETE, **_ENDINGS},
-    S.RUNNING:  {"start": S.RUNNING, "resume": S.RUNNING, "pause": S.PAUSING, "stop": S.STOPPING,
+    S.READY:    {"start": S.RUNNING, "abort": S.READY, "stop": S.STOPPING, "finish": S.COMPLETE, **_ENDINGS},
+    S.RUNNING:  {"start": S.RUNNING, "resume": S.RUNNING, "pause": S.PAUSING, "abort": S.PAUSING, "stop": S.STOPPING,
                  "finish": S.COMPLETE, **_ENDINGS},
-    S.PAUSING:  {"idle": S.PAUSED, "pause": S.PAUSING, "resume": S.RUNNING, "stop": S.STOPPING,
+    S.PAUSING:  {"idle": S.PAUSED, "pause": S.PAUSING, "abort": S.PAUSING, "resume": S.RUNNING, "stop": S.STOPPING,
                  "finish": S.COMPLETE, **_ENDINGS},
-    S.PAUSED:   {"pause": S.PAUSED, "resume": S.RUNNING, "stop": S.STOPPING, **_ENDINGS},
-    S.STOPPING: {"idle": S.STOPPED, "stop": S.STOPPING, "finish": S.COMPLETE, **_ENDINGS},
+    S.PAUSED:   {"pause": S.PAUSED, "abort": S.PAUSED, "resume": S.RUNNING, "stop": S.STOPPING, **_ENDINGS},
+    S.STOPPING: {"idle": S.STOPPED, "abort": S.STOPPING, "stop": S.STOPPING, "finish": S.COMPLETE, **_ENDINGS},
     S.STOPPED:  {},
     S.COMPLETE: {},
     S.FAILED:   {},
@@ -41,11 +42,22 @@ class Machine:
     """Follows the table, from any thread, and tells `on_change` of each new state."""
 
     def __init__(self, on_change: Callable[[State], None]) -> None:
-        self.state = S.READY
+        self.state, self.is_aborted = S.READY, False
         self._on_change = on_change
         self._changed = threading.Condition()
 
+    @property
+    def has_ended(self) -> bool:
+        return not TRANSITIONS[self.state]
+
+    def take_abort(self) -> bool:
+        """Whether the crew has aborted since this was last asked."""
+        aborted = self.is_aborted
+        self.is_aborted &= not aborted
+        return aborted
+
     def command(self, name: str) -> None:
+        self.is_aborted |= name == "abort"  # before the change of state, whose entry in the log waits for the disk
         with self._changed:
             if name not in COMMANDS or not self.signal(name):
                 allowed = ", ".join(c for c in COMMANDS if TRANSITIONS[self.state].get(c, self.state) != self.state)
@@ -66,9 +78,19 @@ class Machine:
         with self._changed:
             while True:
                 self.signal("idle")
-                if self.state == S.RUNNING or not TRANSITIONS[self.state]:
+                if self.state == S.RUNNING or self.has_ended:
                     return self.state == S.RUNNING
                 self._changed.wait(0.2)
+
+    def wake(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def rest(self, seconds: float) -> None:
+        """With nothing to shoot, wait for a change of state or for `wake`."""
+        with self._changed:
+            if self.state in (S.READY, S.PAUSED):
+                self._changed.wait(seconds)
 
     def sleep(self, seconds: float) -> None:
         """Wait, but no longer than the run is running."""

@@ -7,13 +7,15 @@ means that shots start again from 1.
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import zmq
 
 from acq.stream import messages
-from acq.stream.address import loopback
+from acq.stream.address import with_port
 from acq.stream.client import Client, NoDaemon, connect
+from acq.stream.keys import ClientKey
 from acq.stream.messages import Status
 from acq.survey.reader import SurveyFile
 from acq.survey.shot import Shot
@@ -23,11 +25,21 @@ LOST, ON_FILE = "daemon lost", "on file"
 ENDED = ("complete", "stopped", "failed")
 _BATCH = 16
 _SILENCE_S = 6 * messages.HEARTBEAT_S
-_KEEP_ALIVE_S = 2.0
 
 
 def _batch(first: int, last: int) -> range:
     return range(first, min(last + 1, first + _BATCH))
+
+
+def _on_file(survey: SurveyFile) -> dict[str, Any]:
+    return {
+        "shots": survey.shot_count(),
+        "traces": survey.trace_count(),
+        "retired": survey.retired(),
+        "skipped": len(survey.skipped_pairs()),
+        "outline": survey.outline,
+        "log": survey.log(messages.LOG_LINES),
+    }
 
 
 class FileFeed:
@@ -45,14 +57,7 @@ class FileFeed:
         with SurveyFile(self._path) as survey:
             if survey.outline.id != self._id:
                 self._id, self._next = survey.outline.id, 1
-            status = Status(
-                state=ON_FILE,
-                shots=survey.shot_count(),
-                traces=survey.trace_count(),
-                outline=survey.outline,
-                path=str(self._path),
-                log=survey.log(messages.LOG_LINES),
-            )
+            status = Status(state=ON_FILE, path=str(self._path), **_on_file(survey))
             shots = [survey.shot(n) for n in _batch(self._next, status.shots)]
         self._next += len(shots)
         self._behind = self._next <= status.shots
@@ -62,8 +67,8 @@ class FileFeed:
 class LiveFeed:
     """Subscribes, asks for whatever the subscription missed, and reads the file if the daemon has gone."""
 
-    def __init__(self, address: str) -> None:
-        self._client = Client(address)
+    def __init__(self, address: str, key: ClientKey | None = None) -> None:
+        self._client, self._key = Client(address, key), key
         self._subscriber: zmq.Socket[bytes] | None = None
         self._status: Status | None = None
         self._next = 1
@@ -79,7 +84,7 @@ class LiveFeed:
         try:
             if self._subscriber is not None:
                 self._listen(self._subscriber, 0 if self._missing() else timeout_s)
-            if self._subscriber is None or time.monotonic() - self._asked > _KEEP_ALIVE_S:
+            if self._subscriber is None or time.monotonic() - self._asked > messages.KEEP_ALIVE_S:
                 self._greet()
             for number in self._missing():
                 if not self._fetch(number):
@@ -95,7 +100,7 @@ class LiveFeed:
         """False if another daemon has taken the address meanwhile."""
         asked_of = self._status
         try:
-            reply = self._client.ask("shot", shot=number, attempts=1)
+            reply = self._client.ask("shot", shot=number, patience_s=10 if self._key else 1, attempts=1)
         except NoDaemon:
             raise
         except BadInput:
@@ -111,11 +116,12 @@ class LiveFeed:
 
     def _greet(self) -> None:
         self._asked = time.monotonic()
-        status = self._client.ask("status", patience_s=0.05 if self._missing() else 0.3, attempts=1).status
+        patience_s = 2 if self._key else 0.05 if self._missing() else 0.3  # a daemon with keys may be far away
+        status = self._client.ask("status", patience_s=patience_s, attempts=1).status
         assert status is not None
         if self._subscriber is None or not self._status or status.publish_port != self._status.publish_port:
             self._unsubscribe()
-            self._subscriber = connect(zmq.SUB, loopback(str(status.publish_port)))
+            self._subscriber = connect(zmq.SUB, with_port(self._client.address, status.publish_port), self._key)
             self._subscriber.subscribe(b"")
         self._take_status(status)
 
@@ -147,17 +153,13 @@ class LiveFeed:
         if status.state in (*ENDED, LOST) and not self._missing():
             return
         if status.state not in ENDED:
-            status = msgspec.structs.replace(status, state=LOST, activity="", remaining_s=None)
+            status = msgspec.structs.replace(status, state=LOST, activity="", prompt="", remaining_s=None)
         shots = []
         with suppress(BadInput), SurveyFile(Path(status.path)) as survey:
             if status.outline.id.startswith(survey.outline.id):
                 if status.state == LOST and not status.replay:  # its last words may have been dropped
-                    counts = {
-                        "shots": survey.shot_count(),
-                        "traces": survey.trace_count(),
-                        "log": survey.log(messages.LOG_LINES),
-                    }
-                    state = "complete" if survey.trace_count() >= status.outline.planned_traces else LOST
+                    counts = _on_file(survey)
+                    state = "complete" if counts["traces"] >= status.outline.planned_traces else LOST
                     status = msgspec.structs.replace(status, state=state, **counts)
                 shots = [survey.shot(n) for n in _batch(self._next, status.shots)]
         self._status = status

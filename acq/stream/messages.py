@@ -12,10 +12,13 @@ from acq.survey.shot import FIELDS, HEADER, Outline, Shot
 VERSION = 1
 DEFAULT_ADDRESS = "tcp://127.0.0.1:47950"
 MAX_REQUEST_BYTES = 16_384
+MAX_FRAME_BYTES = 262_144  # a longer one is not even read, and costs the client its connection
 MAX_NOTE_CHARACTERS = 2000
 MAX_SHOT_BYTES = 256_000_000
 LOG_LINES = 6  # in a status
 HEARTBEAT_S = 0.5
+KEEP_ALIVE_S = 2.0  # between the requests by which a dashboard shows that somebody is watching
+ORDERS = ("set", "reshoot", "skip", "undo", "test", "noise", "tie")  # commands that wait for the shot in hand
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
@@ -32,6 +35,16 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     replay: bool = False
     log: list[LogEntry] = []
     publish_port: int = 0
+    prompt: str = ""
+    alarms: dict[str, str] = {}
+    retired: list[int] = []
+    skipped: int = 0
+    reshoots: int = 0
+    temperatures_c: list[float] = []
+    pressures_psi: list[int] = []
+    gains_db: list[int] = []
+    noise_db: list[float] = []
+    disk_free_mb: int | None = None
 
 
 class Request(msgspec.Struct, frozen=True):
@@ -48,6 +61,8 @@ class Reply(msgspec.Struct, frozen=True):
     status: Status | None = None
     shot: dict[str, Any] | None = None
     survey: str = ""  # the id of the outline that the shot belongs to
+    pending: bool = False  # an order is still to be carried out: ask again with the same id
+    result: dict[str, Any] = {}
     version: int = VERSION
 
 

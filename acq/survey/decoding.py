@@ -17,10 +17,11 @@ from dsp.errors import BadInput
 
 def decode_shot(shot: Shot, records: Sequence[Record], decoder: ShotDecoder) -> Shot:
     """`shot` with the samples, flags and meter readings of the elements and channels that its headers name."""
-    decoded = decoder.decode([Take(r.samples, r.polarity, r.stacks, r.timed_drift) for r in records])
+    takes = [Take(r.samples, r.polarity, r.stacks, r.timed_drift, r.setup.delay_s, r.setup.filters) for r in records]
+    decoded = decoder.decode(takes)
     flags = np.bitwise_or.reduce([flag_samples(r.counts) | (r.clipped > 0) * int(Flag.CLIPPED) for r in records])
     headers = shot.headers.copy()
-    headers["flags"] = flags[headers["channel"]]
+    headers["flags"] |= flags[headers["channel"]]
     meter = decoded.crosstalk
     return replace(
         shot,
@@ -38,21 +39,21 @@ def decode_again(survey: SurveyFile, out: Path, changes: dict[str, str], progres
     if survey.drive_id(1) is None:
         raise BadInput(f"{survey.path} holds no raw records to decode. Only a survey that xwell recorded has them.")
     settings = Settings(**(msgspec.json.decode(survey.meta("decoding") or "{}") | changes))
-    meta = {key: survey.meta(key) or "" for key in ("plan", "plan_text")}
+    meta = {key: survey.meta(key) or "" for key in ("plan", "plan_text", "changes")}
     outline = msgspec.structs.replace(survey.outline, id=uuid4().hex)
     with sole_writer(out), new_survey(out, outline, decoding=settings_json(settings), **meta) as writer:
         current = None
-        for shot in survey.shots():
+        for shot in map(survey.shot, range(1, count + 1)):
             drive_id = survey.drive_id(shot.number)
             assert drive_id is not None
             if drive_id != current:
                 current, drive = drive_id, survey.drive(drive_id)
                 decoder, copied = ShotDecoder(drive.signature, settings, drive.measured), writer.add_drive(drive)
             records = survey.records(shot.number)
-            writer.save(decode_shot(shot, records, decoder), records, copied)
+            writer.save(decode_shot(shot, records, decoder), records, copied, survey.details(shot.number))
             progress(shot.number, count)
-        for entry in survey.log():
-            writer.log(entry.level, entry.text, entry.time)
+        for table in ("marks", "skips", "checks", "log"):
+            writer.copy_rows(table, survey.rows(table))
         writer.log("info", f"decoded again from {survey.path.name} with {settings_json(settings)}")
 
 

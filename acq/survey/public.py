@@ -11,7 +11,7 @@ from acq.survey.shot import Shot
 
 
 class Survey:
-    """A survey, opened read-only: a sequence of shots, numbered from 1."""
+    """A survey, opened read-only: the shots that stand. `shot` also gives those that were retired."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._file = SurveyFile(Path(path))
@@ -23,7 +23,7 @@ class Survey:
         self.close()
 
     def __len__(self) -> int:
-        return self._file.shot_count()
+        return len(self._file.standing())
 
     def __iter__(self) -> Iterator[Shot]:
         return self._file.shots()

@@ -1,5 +1,6 @@
 """Reading a survey, also while the daemon writes it."""
 
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -12,15 +13,20 @@ import numpy as np
 
 from acq.files import require_file
 from acq.survey import schema
-from acq.survey.shot import FIELDS, HEADER, Drive, Flag, Outline, Record, Shot
+from acq.survey.shot import FIELDS, HEADER, Details, Drive, Flag, Mark, Outline, Record, Shot
 from dsp.arrays import Ints
 from dsp.errors import BadInput
+
+_RETIRED = (  # with max(), SQLite takes the other columns from the row that has it
+    "(SELECT shot FROM (SELECT shot, mark, max(id) FROM marks GROUP BY shot) "
+    f"WHERE mark IN ('{Mark.SUPERSEDED}', '{Mark.UNDONE}'))"
+)
 
 
 class LogEntry(NamedTuple):
     id: int
     time: float
-    level: str  # info, note, warning or error
+    level: str  # info, note, warning, alarm or error
     text: str
 
 
@@ -54,13 +60,47 @@ class SurveyFile:
         return str(rows[0][0]) if rows else None
 
     def shot_count(self) -> int:
+        """The number of the last shot saved. Retired ones count too."""
         return int(self._query("SELECT coalesce(max(number), 0) FROM shots")[0][0])
 
     def trace_count(self) -> int:
-        return int(self._query("SELECT coalesce(max(id), 0) FROM traces")[0][0])
+        """Of the shots that stand."""
+        every, retired = (
+            "SELECT coalesce(max(id), 0) FROM traces",
+            f"SELECT count(*) FROM traces WHERE shot IN {_RETIRED}",
+        )
+        return int(self._query(f"SELECT ({every}) - ({retired})")[0][0])
+
+    def marks(self) -> dict[int, tuple[Mark, int | None]]:
+        """The latest of each marked shot, and the shot that caused it."""
+        return {
+            shot: (Mark(mark), cause)
+            for shot, mark, cause in self._query("SELECT shot, mark, cause FROM marks ORDER BY id")
+        }
+
+    def retired(self) -> list[int]:
+        return sorted(shot for shot, (mark, _) in self.marks().items() if mark.retires)
+
+    def standing(self) -> list[int]:
+        """The shots that are neither superseded nor undone."""
+        return [row[0] for row in self._query(f"SELECT number FROM shots WHERE number NOT IN {_RETIRED} ORDER BY 1")]
+
+    def chosen(self, words: str) -> list[int]:
+        """The standing shots among such as "3, 7 10-12". A range passes over retired ones; a number must stand."""
+        standing, found = np.array(self.standing(), int), set()
+        for word in words.replace(",", " ").split() or [words]:
+            if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word)):
+                raise BadInput(f"{word[:40]!r} names no shot. Give numbers or ranges, such as 3 7 10-12.")
+            if not (named := standing[(standing >= int(match[1])) & (standing <= int(match[2] or match[1]))]).size:
+                raise BadInput(
+                    f"shot {word} is undone, superseded or not yet shot. The last shot is {self.shot_count()}."
+                )
+            found.update(named.tolist())
+        return sorted(found)
 
     def shots(self) -> Iterator[Shot]:
-        return (self.shot(number) for number in range(1, self.shot_count() + 1))
+        """Those that stand."""
+        return map(self.shot, self.standing())
 
     def shot(self, number: int) -> Shot:
         found = self._query(
@@ -70,6 +110,7 @@ class SurveyFile:
         )
         if not found:
             raise BadInput(f"{self.path} has no shot {number}. Its shots are 1 to {self.shot_count()}.")
+        self._check_seal(number)
         rows = self._query(f"SELECT {', '.join(FIELDS)}, crc, samples FROM traces WHERE shot = ? ORDER BY id", number)
         headers = np.array([row[:-2] for row in rows], HEADER)
         if not rows or any(schema.trace_crc(h, row[-1]) != row[-2] for h, row in zip(headers, rows, strict=True)):
@@ -77,9 +118,12 @@ class SurveyFile:
         samples = np.frombuffer(bytearray().join(row[-1] for row in rows), "<f4").reshape(len(rows), -1)
         time, sample_s, wavelet, *rest = found[0]
         shot = Shot(number, time, sample_s, wavelet, headers, samples, *rest)
-        return replace(shot, crosstalk_visible=bool(shot.crosstalk_visible))
+        marks = self._query("SELECT mark FROM marks WHERE shot = ? ORDER BY id DESC LIMIT 1", number)
+        retired = marks[0][0] if marks and Mark(marks[0][0]).retires else ""
+        return replace(shot, crosstalk_visible=bool(shot.crosstalk_visible), retired=retired)
 
     def records(self, shot: int) -> list[Record]:
+        self._check_seal(shot)
         rows = self._query(
             "SELECT crc, counts, scales, clipped, stacks, gain_db, polarity, timed_drift "
             "FROM records WHERE shot = ? ORDER BY take",
@@ -88,7 +132,29 @@ class SurveyFile:
         if any(zlib.crc32(row[1]) != row[0] for row in rows):
             raise self._damaged(f"a record of shot {shot} fails its checksum")
         blob = schema.from_blob
-        return [Record(blob(counts), blob(scales), blob(clipped), *rest) for _, counts, scales, clipped, *rest in rows]
+        records = [Record(blob(counts), blob(scales), blob(clips), *rest) for _, counts, scales, clips, *rest in rows]
+        for take, setup in enumerate(self.details(shot).records):
+            records[take] = replace(records[take], setup=setup)
+        for (monitors,) in self._query("SELECT monitors FROM details WHERE shot = ? AND monitors NOT NULL", shot):
+            records = [replace(record, monitor=row) for record, row in zip(records, blob(monitors), strict=True)]
+        return records
+
+    def details(self, shot: int) -> Details:
+        """Empty for a shot of format 1."""
+        rows = self._query("SELECT about FROM details WHERE shot = ?", shot)
+        return msgspec.json.decode(rows[0][0], type=Details) if rows else Details()
+
+    def checks(self, kind: str) -> list[dict[str, Any]]:
+        return [
+            msgspec.json.decode(row[0])
+            for row in self._query("SELECT result FROM checks WHERE kind = ? ORDER BY id", kind)
+        ]
+
+    def rows(self, table: str) -> list[Any]:
+        return self._query(f"SELECT * FROM {table} ORDER BY id")
+
+    def structural_faults(self) -> list[str]:
+        return [row[0] for row in self._query("PRAGMA integrity_check(10)") if row[0] != "ok"]
 
     def stacks(self, shot: int) -> list[int]:
         """Of each record, without reading its samples."""
@@ -105,8 +171,18 @@ class SurveyFile:
         return Drive(schema.signature_from(*signature), schema.from_blob(measured) if measured else None)
 
     def recorded_pairs(self) -> Ints:
-        """A row of source and receiver station for each trace."""
-        return np.array(self._query("SELECT source_station, receiver_station FROM traces"), np.int64).reshape(-1, 2)
+        """A row of source station, receiver station and shot for each trace that stands."""
+        sql = f"SELECT source_station, receiver_station, shot FROM traces WHERE shot NOT IN {_RETIRED}"
+        try:
+            return np.fromiter(self._db.execute(sql), np.dtype((np.int32, 3)))
+        except sqlite3.DatabaseError as error:
+            raise self._damaged(error) from None
+
+    def skipped_pairs(self) -> Ints:
+        pairs: set[tuple[int, int]] = set()
+        for skipped, listed in self._query("SELECT skipped, pairs FROM skips ORDER BY id"):
+            (pairs.update if skipped else pairs.difference_update)(map(tuple, msgspec.json.decode(listed)))
+        return np.array(sorted(pairs), np.int32).reshape(-1, 2)
 
     def log(self, last: int = -1) -> list[LogEntry]:
         rows = self._query("SELECT id, time, level, text FROM log ORDER BY id DESC LIMIT ?", last)
@@ -114,17 +190,23 @@ class SurveyFile:
 
     def info(self) -> dict[str, Any]:
         outline, traces = self.outline, self.trace_count()
-        flagged = self._query("SELECT flags, count(*) FROM traces WHERE flags != 0 GROUP BY flags")
-        worst_db, leaking = self._query("SELECT max(crosstalk_db), total(crosstalk_visible) FROM shots")[0]
-        first = self.shot(1) if traces else None
+        flagged = self._query(
+            f"SELECT flags, count(*) FROM traces WHERE flags != 0 AND shot NOT IN {_RETIRED} GROUP BY flags"
+        )
+        worst_db, leaking = self._query(
+            f"SELECT max(crosstalk_db), total(crosstalk_visible) FROM shots WHERE number NOT IN {_RETIRED}"
+        )[0]
+        first, retired = next(self.shots(), None), len(self.retired())
         return {
             "name": outline.name,
             "instruments": outline.instruments,
-            "shots": self.shot_count(),
+            "shots": self.shot_count() - retired,
             "planned_shots": outline.planned_shots,
             "traces": traces,
             "planned_traces": outline.planned_traces,
             "complete": traces >= outline.planned_traces,
+            "retired_shots": retired,
+            "skipped_traces": len(self.skipped_pairs()),
             "source_z_m": [round(outline.source_z.first, 4), round(outline.source_z.last, 4)],
             "receiver_z_m": [round(outline.receiver_z.first, 4), round(outline.receiver_z.last, 4)],
             "sample_us": first and round(first.sample_s * 1e6, 6),
@@ -135,6 +217,11 @@ class SurveyFile:
             "shots_with_crosstalk": None if worst_db is None else int(leaking),
             "format_version": self._query("PRAGMA user_version")[0][0],
         }
+
+    def _check_seal(self, shot: int) -> None:
+        for (seal,) in self._query("SELECT crc FROM details WHERE shot = ?", shot):
+            if seal != schema.rows_crc(row for sql in schema.SEALED for row in self._query(sql, shot)):
+                raise self._damaged(f"shot {shot} fails its checksum")
 
     def _check_format(self) -> None:
         try:
@@ -150,6 +237,10 @@ class SurveyFile:
             raise BadInput(
                 f"{self.path} has format version {version}, and this xwell reads up to {schema.FORMAT_VERSION}. "
                 "Install a newer xwell."
+            )
+        if version < 2:
+            self._db.executescript(
+                "PRAGMA temp_store = MEMORY;" + "".join(f"CREATE TEMP TABLE {t};" for t in schema.ADDED_TABLES)
             )
 
     def _query(self, sql: str, *values: object) -> list[Any]:

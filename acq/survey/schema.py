@@ -2,6 +2,7 @@
 
 import io
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
 import msgspec
@@ -11,11 +12,19 @@ from dsp.arrays import Array
 from dsp.signature import Signature, Spec
 
 APPLICATION_ID = 0x58574C4C  # "XWLL"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# Version 2 only added these, so an older survey is read as one in which they are empty.
+ADDED_TABLES = (
+    "details (shot INTEGER PRIMARY KEY, about TEXT NOT NULL, monitors BLOB, crc INTEGER NOT NULL)",
+    "marks (id INTEGER PRIMARY KEY, time REAL NOT NULL, shot INTEGER NOT NULL, mark TEXT NOT NULL, cause INTEGER)",
+    "skips (id INTEGER PRIMARY KEY, time REAL NOT NULL, skipped INTEGER NOT NULL, pairs TEXT NOT NULL)",
+    "checks (id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, result TEXT NOT NULL)",
+)
+UPGRADE = "".join(f"CREATE TABLE {table};" for table in ADDED_TABLES) + f"PRAGMA user_version = {FORMAT_VERSION};"
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE drives (
     id INTEGER PRIMARY KEY, spec TEXT NOT NULL, periodic INTEGER NOT NULL, bands_hz TEXT NOT NULL,
@@ -41,7 +50,19 @@ CREATE TABLE traces (
 );
 CREATE INDEX traces_of_shot ON traces (shot, id, flags, source_station, receiver_station);
 CREATE TABLE log (id INTEGER PRIMARY KEY, time REAL NOT NULL, level TEXT NOT NULL, text TEXT NOT NULL);
+{UPGRADE}
 """
+
+
+# All that a shot's other checksums leave out.
+SEALED = (
+    "SELECT number, time, sample_s, wavelet, file, field_record, drift_ppm, crosstalk_db, crosstalk_visible, drive "
+    "FROM shots WHERE number = ?",
+    "SELECT take, stacks, gain_db, polarity, timed_drift, scales, clipped, crc "
+    "FROM records WHERE shot = ? ORDER BY take",
+    "SELECT count(*) FROM traces WHERE shot = ?",
+    "SELECT about, monitors FROM details WHERE shot = ?",
+)
 
 
 def to_blob(array: Array | None) -> bytes | None:
@@ -60,6 +81,11 @@ def from_blob(blob: bytes) -> Array:
 def trace_crc(header: np.void, samples: bytes) -> int:
     """Over the packed header and the samples. SQLite reads −0.0 back as 0.0, so a writer must not pass it."""
     return zlib.crc32(samples, zlib.crc32(header.tobytes()))
+
+
+def rows_crc(rows: Iterable[Sequence[object]]) -> int:
+    """Over rows as SQLite returns them."""
+    return zlib.crc32(msgspec.msgpack.encode([list(row) for row in rows]))
 
 
 def signature_row(signature: Signature) -> tuple[object, ...]:

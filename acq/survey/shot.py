@@ -1,13 +1,15 @@
 """What a survey holds, in memory."""
 
-from dataclasses import dataclass
-from enum import IntFlag
+from dataclasses import dataclass, field
+from enum import IntFlag, StrEnum
 
 import msgspec
 import numpy as np
 
 from acq.units import Units
+from acq.wire.messages import ADC_FULL_SCALE
 from dsp.arrays import Array, Floats, Ints
+from dsp.decode.timing import Filters
 from dsp.signature import Signature, Wavelet
 
 
@@ -18,10 +20,25 @@ class Flag(IntFlag):
     DEAD = 2
     NOT_FINITE = 4
     AUXILIARY = 8  # a pilot, a time break or the like, in an imported file
+    REVERSED = 16  # as the instrument test found its channel
+    FAILED_TEST = 32  # for noise, offset or gain
 
     @property
     def words(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)
+
+
+class Mark(StrEnum):
+    """What became of a shot after it was saved. Its latest mark counts."""
+
+    RESHOOT = "reshoot"  # it stands until its re-shoot is saved
+    SUPERSEDED = "superseded"
+    UNDONE = "undone"
+    RESTORED = "restored"  # the shot that superseded it was undone
+
+    @property
+    def retires(self) -> bool:
+        return self in (Mark.SUPERSEDED, Mark.UNDONE)
 
 
 # Lengths in metres. x runs along the section between the wells, and z is depth. A station of −1 means none.
@@ -48,6 +65,7 @@ class Shot:
     drift_ppm: float | None = None
     crosstalk_db: float | None = None
     crosstalk_visible: bool = False
+    retired: str = ""  # "superseded" or "undone", if it no longer counts
 
     def warnings(self) -> list[str]:
         found = []
@@ -64,10 +82,32 @@ class Shot:
 
 _CROSSTALK_MEND = "Picks may be false. Listen longer, or use Gold codes."
 _MENDS = {
-    Flag.CLIPPED: "Lower recording.gain_db.",
+    Flag.CLIPPED: 'Lower recording.gain_db, or set it to "auto".',
     Flag.DEAD: "Check the hydrophone.",
     Flag.NOT_FINITE: "Such traces are not picked.",
+    Flag.REVERSED: "Its traces are upside down. Check the hydrophone's leads.",
+    Flag.FAILED_TEST: "The log says how. `xwell ctl test` tries again.",
 }
+
+
+class Setup(msgspec.Struct, frozen=True, omit_defaults=True):
+    """How a record was made, beyond its stacks and polarity."""
+
+    gains_db: tuple[int, ...] = ()
+    delay_s: float = 0.0  # of its first sample, after the shot instant
+    filters: Filters = Filters()
+    monitor_channel: int = 0
+
+
+class Details(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What the tools said at a shot. Each pair is the source's, then the array's."""
+
+    measured_depths: tuple[float, ...] = ()
+    temperatures_c: tuple[float, ...] = ()
+    pressures_kpa: tuple[float, ...] = ()
+    mode: str = "independent"
+    beam_deg: float = 0.0
+    records: tuple[Setup, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +118,21 @@ class Record:
     scales: Floats
     clipped: Ints  # conversions at the converter's limit, for each channel
     stacks: int
-    gain_db: int
+    gain_db: int  # the least of its channels'
     polarity: int
     timed_drift: float
+    setup: Setup = field(default_factory=Setup)
+    monitor: Ints | None = None  # the analog channel's conversions in the last period
 
     @property
     def samples(self) -> Floats:
         return np.asarray(self.counts * self.scales[:, None], np.float32)
+
+    @property
+    def monitor_samples(self) -> Floats:
+        """In the scale of `samples`."""
+        gain = 10 ** (self.setup.gains_db[self.setup.monitor_channel - 1] / 20)
+        return np.asarray(self.monitor, np.float32) / np.float32(ADC_FULL_SCALE * gain)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -15,7 +15,8 @@ from filelock import FileLock, Timeout
 from acq.errors import Fault
 from acq.files import require_folder, whole_file
 from acq.survey import schema
-from acq.survey.shot import FIELDS, HEADER, Drive, Outline, Record, Shot
+from acq.survey.shot import FIELDS, HEADER, Details, Drive, Mark, Outline, Record, Shot
+from dsp.arrays import Ints
 from dsp.errors import BadInput
 
 
@@ -51,8 +52,18 @@ def new_survey(path: Path, outline: Outline, **meta: str) -> Iterator["Writer"]:
     """Write a survey that appears at `path` only once the block ends well. The caller holds `sole_writer`."""
     require_new(path)
     with whole_file(path) as partial, closing(Writer(partial, name=path)) as writer:
-        writer.set_meta(outline=msgspec.json.encode(outline).decode(), **meta)
+        writer.set_outline(outline)
+        writer.set_meta(**meta)
         yield writer
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _mark(db: sqlite3.Connection, marks: Mapping[int, Mark], cause: int | None) -> None:
+    rows = [(time.time(), shot, str(mark), cause) for shot, mark in marks.items()]
+    db.executemany("INSERT INTO marks VALUES (NULL, ?, ?, ?, ?)", rows)
 
 
 class Writer:
@@ -67,6 +78,8 @@ class Writer:
                 self._db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;" + schema.SCHEMA)
             else:  # in WAL mode, only FULL survives a power cut
                 self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")
+                if self._db.execute("PRAGMA user_version").fetchone()[0] < schema.FORMAT_VERSION:
+                    self._db.executescript(f"BEGIN; {schema.UPGRADE} COMMIT;")
         except sqlite3.Error as error:
             raise self._fault(error) from None
 
@@ -83,15 +96,27 @@ class Writer:
         with self._transaction() as db:
             db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", values.items())
 
+    def set_outline(self, outline: Outline) -> None:
+        self.set_meta(outline=_json(outline))
+
     def add_drive(self, drive: Drive) -> int:
         with self._transaction() as db:
             row = (*schema.signature_row(drive.signature), schema.to_blob(drive.measured))
             return db.execute("INSERT INTO drives VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
 
-    def save(self, shot: Shot, records: Sequence[Record] = (), drive_id: int | None = None) -> None:
-        """The shot with its traces and raw records, all or nothing."""
+    def save(
+        self,
+        shot: Shot,
+        records: Sequence[Record] = (),
+        drive_id: int | None = None,
+        details: Details | None = None,
+        supersedes: Sequence[int] = (),
+    ) -> None:
+        """The shot with its traces and raw records, in the place of any that it supersedes: all or nothing."""
         blobs = [row.tobytes() for row in np.asarray(shot.samples, "<f4")]
         headers = np.array([tuple(value + 0 for value in row) for row in shot.headers.tolist()], HEADER)  # no −0.0
+        details = msgspec.structs.replace(details or Details(), records=tuple(record.setup for record in records))
+        monitors = [record.monitor for record in records if record.monitor is not None]
         with self._transaction() as db:
             about = (shot.number, shot.time, shot.sample_s, shot.wavelet, shot.file, shot.field_record)
             meters = (shot.drift_ppm, shot.crosstalk_db, shot.crosstalk_visible)
@@ -105,11 +130,34 @@ class Writer:
                 f"INSERT INTO traces (shot, {', '.join(FIELDS)}, crc, samples) VALUES (?, {'?, ' * len(FIELDS)}?, ?)",
                 [(shot.number, *h.item(), schema.trace_crc(h, b), b) for h, b in zip(headers, blobs, strict=True)],
             )
+            extras = _json(details), schema.to_blob(np.array(monitors) if monitors else None)
+            db.execute("INSERT INTO details VALUES (?, ?, ?, 0)", (shot.number, *extras))
+            seal = schema.rows_crc(row for sql in schema.SEALED for row in db.execute(sql, (shot.number,)))
+            db.execute("UPDATE details SET crc = ? WHERE shot = ?", (seal, shot.number))
+            _mark(db, dict.fromkeys(supersedes, Mark.SUPERSEDED), shot.number)
 
-    def log(self, level: str, text: str, at: float | None = None) -> None:
+    def mark(self, marks: Mapping[int, Mark], cause: int | None = None) -> None:
+        with self._transaction() as db:
+            _mark(db, marks, cause)
+
+    def skip(self, pairs: Ints, *, skipped: bool) -> None:
+        """Leave out these rows of source and receiver station, or take them up again."""
+        with self._transaction() as db:
+            db.execute("INSERT INTO skips VALUES (NULL, ?, ?, ?)", (time.time(), skipped, _json(pairs.tolist())))
+
+    def add_check(self, kind: str, result: Mapping[str, object]) -> None:
+        with self._transaction() as db:
+            db.execute("INSERT INTO checks VALUES (NULL, ?, ?, ?)", (time.time(), kind, _json(result)))
+
+    def copy_rows(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+        with self._transaction() as db:
+            for row in rows:
+                db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+    def log(self, level: str, text: str) -> None:
         with self._transaction() as db:
             text = text.encode(errors="replace").decode()
-            db.execute("INSERT INTO log VALUES (NULL, ?, ?, ?)", (at or time.time(), level, text))
+            db.execute("INSERT INTO log VALUES (NULL, ?, ?, ?)", (time.time(), level, text))
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

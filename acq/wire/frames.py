@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from cobs import cobs
 
-VERSION = 1
+VERSION = 2
 BITS_PER_BYTE = 10  # 8N1
-BLOCK_BYTES = 1024  # the most bytes of samples that a frame carries
-BLOCK_OVERHEAD = 35  # bytes of a READ and its reply that are not samples
-MAX_FRAME = 1100  # stuffed bytes between two zeros
+MOST_BLOCK_BYTES, LEAST_BLOCK_BYTES = 16_384, 64  # of samples in a frame
+BLOCK_OVERHEAD = 36  # bytes of a READ and its reply that are not samples
+MAX_FRAME = 16_500  # stuffed bytes between two zeros
 REPLY = 0x80  # set in the command byte of a reply
 
 _HEADER = struct.Struct("<BHBB")
@@ -24,6 +24,11 @@ class Frame:
     payload: bytes = b""
     result: int = 0
     version: int = VERSION
+
+
+def block_bytes(baud: int) -> int:
+    """The block that suits a clean line: short enough that commands wait under 0.3 s behind one."""
+    return min(max(baud * 1024 // 38_400, LEAST_BLOCK_BYTES), MOST_BLOCK_BYTES)
 
 
 def encode(frame: Frame) -> bytes:

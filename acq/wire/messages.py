@@ -1,13 +1,22 @@
 """Commands and their payloads, shared by the host and the simulator. No I/O."""
 
 import struct
-from dataclasses import astuple, dataclass
-from enum import IntEnum
+import zlib
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
 from typing import ClassVar, Self
+
+from dsp.arrays import Ints
 
 DAC_FULL_SCALE = 2047
 ADC_FULL_SCALE = 32_768
 MONITOR_FULL_SCALE = 16_384  # what the monitor reads for a full-scale drive, leaving room for overshoot
+KPA_PER_PSI = 6.894757
+RMS_STEPS = 256  # to a count
+AUTO_EXPONENT = -128
+GAMMA_SLOT = 255
+GAMMA_STEPS = 10  # to an API unit
+TONE_LEVEL, TONE_SAMPLES = 0.25, 16  # the test tone's share of full scale at 0 dB, and its period
 
 
 class Command(IntEnum):
@@ -16,13 +25,17 @@ class Command(IntEnum):
     MOVE = 0x03
     READ = 0x04
     ABORT = 0x05
+    READ_PACKED = 0x06
+    GAMMA = 0x07
     WAVE_BEGIN = 0x10
     WAVE_DATA = 0x11
     WAVE_END = 0x12
     ARM = 0x13
     FIRE = 0x14
+    GATE = 0x15
     LISTEN = 0x20
     RECORD_INFO = 0x21
+    LIMITS = 0x22
 
 
 class Result(IntEnum):
@@ -32,6 +45,21 @@ class Result(IntEnum):
     BAD_ARGUMENT = 3
     WRONG_STATE = 4
     TOOL_FAULT = 5
+    RESTARTED = 6
+
+
+class Feature(IntFlag):
+    WINCH = 1  # that the tool can drive
+    GAMMA = 2
+    PACKING = 4
+    MONITOR = 8
+    TESTS = 16
+
+
+class Input(IntEnum):
+    HYDROPHONES = 0
+    SHORTED = 1
+    TONE = 2
 
 
 class Role(IntEnum):
@@ -52,8 +80,11 @@ class Payload:
 
     LAYOUT: ClassVar[str]
 
+    def values(self) -> list[int]:
+        return list(vars(self).values())
+
     def pack(self) -> bytes:
-        return struct.pack(self.LAYOUT, *astuple(self))  # type: ignore[call-overload]
+        return struct.pack(self.LAYOUT, *self.values())
 
     @classmethod
     def unpack(cls, data: bytes, offset: int = 0) -> Self:
@@ -68,23 +99,29 @@ class Payload:
 class Identity(Payload):
     """The reply to HELLO. The tool's name follows it."""
 
-    LAYOUT = "<BBIIIH"
+    LAYOUT = "<BBIIIHBHI"
     role: int
     sensors: int
     spacing_um: int
     memory_samples: int
     least_interval_ns: int
     block_bytes: int
+    features: int
+    rated_c: int
+    rated_kpa: int
 
 
 @dataclass(frozen=True)
 class Status(Payload):
-    LAYOUT = "<B?iQH"
+    LAYOUT = "<B?iQHhII"
     activity: int
     armed: bool
     depth_100um: int
     clock_ms: int
     periods: int  # whole ones played since the last FIRE
+    temperature_100mc: int
+    pressure_kpa: int
+    wave_crc: int  # 0 with no waveform
 
     @property
     def depth(self) -> float:
@@ -93,13 +130,23 @@ class Status(Payload):
 
 @dataclass(frozen=True)
 class Move(Payload):
-    LAYOUT = "<i"
+    LAYOUT = "<i?"
     depth_100um: int
+    by_hand: bool = False
+
+
+@dataclass(frozen=True)
+class Gamma(Payload):
+    LAYOUT = "<iHH"
+    top_100um: int
+    step_100um: int
+    samples: int
 
 
 @dataclass(frozen=True)
 class Read(Payload):
-    LAYOUT = "<BIH"
+    LAYOUT = "<BBIH"
+    slot: int
     sensor: int
     first: int
     count: int
@@ -143,25 +190,80 @@ class Fire(Payload):
 
 
 @dataclass(frozen=True)
+class Gate(Payload):
+    LAYOUT = "<H"
+    length_ms: int
+
+
+@dataclass(frozen=True)
+class Limits(Payload):
+    """The reply to LIMITS. A filter that the tool lacks has a corner of 0."""
+
+    LAYOUT = "<BbbHBHHHHHH"
+    slots: int
+    least_gain_db: int
+    most_gain_db: int
+    most_stacks: int
+    poles: int
+    low_1: int
+    low_2: int
+    low_3: int
+    high_1: int
+    high_2: int
+    high_3: int
+
+    @property
+    def low_cuts_hz(self) -> list[int]:
+        return sorted({0, self.low_1, self.low_2, self.low_3})
+
+    @property
+    def high_cuts_hz(self) -> list[int]:
+        return sorted({0, self.high_1, self.high_2, self.high_3})
+
+
+@dataclass(frozen=True)
 class Listen(Payload):
-    LAYOUT = "<IIHHb"
+    """Each channel's gain follows it."""
+
+    LAYOUT = "<IIHHBB?bHHB"
     samples: int
     interval_ns: int
     skip: int
     stacks: int
-    gain_db: int
+    slot: int = 0
+    input: int = Input.HYDROPHONES
+    at_once: bool = False  # without waiting for the time break
+    exponent: int = AUTO_EXPONENT
+    low_cut_hz: int = 0
+    high_cut_hz: int = 0
+    monitor: int = 0  # the channel, from 1, that is also sent up the analog line
 
 
 @dataclass(frozen=True)
 class RecordInfo(Payload):
     """The reply to RECORD_INFO. A `ChannelInfo` for each channel follows it."""
 
-    LAYOUT = "<Q"
+    LAYOUT = "<QQ"
     gate_ns: int
+    middle_ns: int
 
 
 @dataclass(frozen=True)
 class ChannelInfo(Payload):
-    LAYOUT = "<BH"
+    LAYOUT = "<bHHI"
     exponent: int
     clipped: int
+    peak: int
+    rms: int
+
+
+def wave_crc(dac: Ints, interval_ns: int) -> int:
+    """Names a waveform, and is never 0."""
+    return (
+        zlib.crc32(dac.astype("<i2").tobytes(), zlib.crc32(WaveBegin(len(dac), dac.shape[1], interval_ns).pack())) or 1
+    )
+
+
+def record_slots(slots: int, memory_samples: int, samples: int) -> int:
+    """The records of this length that a receiver holds at once."""
+    return max(1, min(slots, memory_samples // samples))

@@ -2,20 +2,20 @@
 
 import struct
 import time
-import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from acq.errors import Fault
-from acq.wire import frames
+from acq.wire import frames, packing
 from acq.wire import messages as wire
 from acq.wire.link import ATTEMPTS, Link
-from acq.wire.messages import Activity, Command
+from acq.wire.messages import Command, Feature
 from dsp.arrays import Floats, Ints
 
 WATCHDOG_MS = 3000
-_LONGEST_POLL_S = 0.05
 P = TypeVar("P", bound=wire.Payload)
 
 
@@ -24,46 +24,44 @@ def to_dac(drive: Floats) -> Ints:
 
 
 class Tool:
-    """What both tools do. Connecting stops whatever an earlier host left the tool doing."""
+    """What both tools do. `latest` is the status `heard` last, and `clock_s` the time that its clock has run."""
 
     def __init__(self, link: Link) -> None:
-        self.link = link
-        reply = link.ask(Command.HELLO, attempts=4)
-        self.identity = self._parse(wire.Identity, reply)
-        self.name = reply[wire.Identity.size() :].decode(errors="replace")
-        self._block = max(1, min(self.identity.block_bytes, frames.BLOCK_BYTES) // 2)
+        self.link, self.clock_s = link, 0.0
+        self.identity, self.name = self.greet()
+        self.latest = self._parse(wire.Status, link.ask(Command.STATUS))
+        self.heard = time.monotonic()
+
+    def greet(self) -> tuple[wire.Identity, str]:
+        """Stop whatever an earlier host left the tool doing, and learn what it is."""
+        reply = self.link.ask(Command.HELLO, reply_bytes=100, attempts=4)
         self.abort()
+        return self._parse(wire.Identity, reply), reply[wire.Identity.size() :].decode(errors="replace")
+
+    def has(self, feature: Feature) -> bool:
+        return bool(self.identity.features & feature)
 
     def status(self) -> wire.Status:
-        return self._parse(wire.Status, self.link.ask(Command.STATUS))
+        before, self.latest = self.latest, self._parse(wire.Status, self.link.ask(Command.STATUS))
+        self.clock_s += max(0, self.latest.clock_ms - before.clock_ms) / 1e3  # a restart sets it back
+        self.heard = time.monotonic()
+        return self.latest
 
-    def move(self, depth: float) -> None:
-        self.link.ask(Command.MOVE, wire.Move(round(depth * 1e4)).pack())
+    def move(self, depth: float, *, by_hand: bool) -> None:
+        self.link.ask(Command.MOVE, wire.Move(round(depth * 1e4), by_hand).pack())
+
+    def count_gamma(self, top: float, step: float, samples: int) -> None:
+        self.link.ask(Command.GAMMA, wire.Gamma(round(top * 1e4), round(step * 1e4), samples).pack())
 
     def abort(self, attempts: int = ATTEMPTS) -> None:
         self.link.ask(Command.ABORT, attempts=attempts)
 
-    def wait(self, activity: Activity, limit_s: float) -> wire.Status:
-        """The first status that shows something other than `activity`."""
-        start = time.monotonic()
-        while (status := self.status()).activity == activity:
-            waited = time.monotonic() - start
-            if waited > limit_s:
-                raise Fault(f"{self.link.name} is still {activity.name.lower()} after {limit_s:.0f} s. Check the tool.")
-            time.sleep(min(_LONGEST_POLL_S, 0.001 + waited / 20))
-        return status
-
-    def read(self, sensors: int, samples: int) -> Ints:
+    def read(self, slot: int, sensors: Sequence[int], samples: int) -> Ints:
         """(sensors, samples) of int16 from the tool's memory."""
-        data = np.empty((sensors, samples), "<i2")
-        for sensor in range(sensors):
-            for first in range(0, samples, self._block):
-                count = min(self._block, samples - first)
-                block = self.link.ask(Command.READ, wire.Read(sensor, first, count).pack(), reply_bytes=2 * count + 20)
-                if len(block) != 2 * count:
-                    raise Fault(f"{self.link.name} sent {len(block)} bytes for a READ of {2 * count}.")
-                data[sensor, first : first + count] = np.frombuffer(block, "<i2")
-        return data
+        download = Download(self, slot, sensors, samples, packed=False)
+        while not download.is_whole:
+            download.step()
+        return download.counts
 
     def _parse(self, kind: type[P], reply: bytes, offset: int = 0) -> P:
         try:
@@ -72,32 +70,101 @@ class Tool:
             raise Fault(f"{self.link.name} sent a reply too short for {kind.__name__}.") from None
 
 
+class Download:
+    """A record on its way up the link, a block at a time, so that the host can do other things in between."""
+
+    def __init__(self, tool: Tool, slot: int, sensors: Sequence[int], samples: int, *, packed: bool) -> None:
+        self.slot, self.counts = slot, np.zeros((len(sensors), samples), "<i2")
+        self._tool, self._sensors, self._packed = tool, sensors, packed and tool.has(Feature.PACKING)
+        self._done = 0
+
+    @property
+    def is_whole(self) -> bool:
+        return self._done == self.counts.size
+
+    def step(self) -> None:
+        """Ask once for the next block. One that does not arrive whole is asked for again by the next step."""
+        link, (row, first) = self._tool.link, divmod(self._done, self.counts.shape[1])
+        count = min(link.block_bytes(self._tool.identity.block_bytes) // 2, self.counts.shape[1] - first)
+        request = wire.Read(self.slot, self._sensors[row], first, count).pack()
+        block = link.try_block(Command.READ_PACKED if self._packed else Command.READ, request, 2 * count + 20)
+        if block is None:
+            return
+        try:
+            if self._packed:
+                count = packing.unpack(block, self.counts[row], first)
+            else:
+                self.counts[row, first : first + count] = np.frombuffer(block, "<i2", count)
+        except ValueError as error:
+            raise Fault(f"{link.name} sent a block that cannot be read: {error}. Check its firmware.") from None
+        self._done += count
+
+
 class Source(Tool):
-    def upload(self, dac: Ints, interval_ns: int) -> None:
+    def upload(self, dac: Ints, interval_ns: int) -> Iterator[None]:
+        """Yields between blocks. A waveform that the source holds already is not sent again."""
+        crc = wire.wave_crc(dac, interval_ns)
+        if self.status().wave_crc == crc:
+            return
         self.link.ask(Command.WAVE_BEGIN, wire.WaveBegin(len(dac), dac.shape[1], interval_ns).pack())
         for element, row in enumerate(dac):
-            for first in range(0, row.size, self._block):
-                if (block := row[first : first + self._block]).any():  # WAVE_BEGIN leaves silence
-                    self.link.ask(Command.WAVE_DATA, wire.WaveData(element, first).pack() + block.tobytes())
-        self.link.ask(Command.WAVE_END, wire.WaveEnd(zlib.crc32(dac.tobytes())).pack())
+            first = 0
+            while first < row.size:
+                block = row[first : first + self.link.block_bytes(self.identity.block_bytes) // 2]
+                request = wire.WaveData(element, first).pack() + block.tobytes()
+                # WAVE_BEGIN leaves silence.
+                if not block.any() or self.link.try_block(Command.WAVE_DATA, request, 20) is not None:
+                    first += block.size
+                yield
+        self.link.ask(Command.WAVE_END, wire.WaveEnd(crc).pack())
 
-    def fire(self, periods: int, elements: int, polarity: int, lasts_s: float) -> None:
-        """Arm, fire and wait for the end. The source is armed for one firing, and only while the host keeps polling."""
-        self.link.ask(Command.ARM, wire.Arm(WATCHDOG_MS).pack())
+    def fire(self, periods: int, elements: int, polarity: int) -> None:
+        """The source is armed for one firing, and only while the host keeps speaking to it."""
+        watchdog_ms = WATCHDOG_MS + round(2e3 * frames.LEAST_BLOCK_BYTES * self.link.byte_s)
+        self.link.ask(Command.ARM, wire.Arm(watchdog_ms).pack())
         self.link.ask(Command.FIRE, wire.Fire(periods, elements, polarity).pack())
-        if (played := self.wait(Activity.FIRING, 1.1 * lasts_s + 5).periods) != periods:
-            raise Fault(
-                f"{self.link.name} stopped after {played} of {periods} periods, so the record was not kept. "
-                "Check its power and cable."
-            )
+
+    def gate(self, seconds: float) -> None:
+        """A time break with no sound."""
+        self.link.ask(Command.GATE, wire.Gate(round(seconds * 1e3)).pack())
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What the receiver says of a record before any of it is sent. Levels are shares of the converter's full scale."""
+
+    gate_s: float
+    middle_s: float
+    exponents: Ints
+    clipped: Ints
+    peaks: Floats
+    rms: Floats
+
+    def timing(self, fired_s: float) -> tuple[float, float]:
+        """The share by which the source's clock is fast, and the time from the shot to the first sample."""
+        if not 0 < self.middle_s < self.gate_s:
+            return (fired_s / self.gate_s - 1 if self.gate_s else 0.0), 0.0
+        delay_s = self.gate_s - 2 * self.middle_s
+        if abs(delay_s) < 1e-6:  # within the timer's rounding, and then the whole gate times the drift best
+            return fired_s / self.gate_s - 1, 0.0
+        return fired_s / (self.gate_s + delay_s) - 1, delay_s
 
 
 class Receiver(Tool):
-    def listen(self, settings: wire.Listen) -> None:
-        self.link.ask(Command.LISTEN, settings.pack())
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        if self.identity.role == wire.Role.RECEIVER:
+            self.limits = self._parse(wire.Limits, link.ask(Command.LIMITS))
 
-    def record_info(self, channels: int) -> tuple[wire.RecordInfo, list[wire.ChannelInfo]]:
+    def listen(self, settings: wire.Listen, gains_db: Ints) -> None:
+        """`gains_db` is for the deepest channels; any others get the least gain."""
+        spare = np.full(self.identity.sensors - gains_db.size, self.limits.least_gain_db)
+        self.link.ask(Command.LISTEN, settings.pack() + np.concatenate([spare, gains_db]).astype("i1").tobytes())
+
+    def record_info(self, slot: int, sensors: Sequence[int]) -> Reading:
         first, size = wire.RecordInfo.size(), wire.ChannelInfo.size()
-        reply = self.link.ask(Command.RECORD_INFO, reply_bytes=first + channels * size + 20)
-        each = [self._parse(wire.ChannelInfo, reply, first + channel * size) for channel in range(channels)]
-        return self._parse(wire.RecordInfo, reply), each
+        reply = self.link.ask(Command.RECORD_INFO, bytes([slot]), reply_bytes=first + (sensors[-1] + 1) * size + 20)
+        info = self._parse(wire.RecordInfo, reply)
+        each = np.array([self._parse(wire.ChannelInfo, reply, first + sensor * size).values() for sensor in sensors]).T
+        levels = each[2] / wire.ADC_FULL_SCALE, each[3] / wire.RMS_STEPS / wire.ADC_FULL_SCALE
+        return Reading(info.gate_ns / 1e9, info.middle_ns / 1e9, each[0], each[1].astype("<u2"), *levels)

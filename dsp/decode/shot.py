@@ -1,7 +1,7 @@
 """The whole way from a shot's records to its traces: drift, stacking, decoding and the crosstalk meter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from dsp.arrays import Floats
 from dsp.decode.crosstalk import Crosstalk, measure_crosstalk
 from dsp.decode.decoder import Decoder, Method
 from dsp.decode.drift import estimate_drift, undo_drift
+from dsp.decode.timing import Filters, retime
 from dsp.errors import BadInput
 from dsp.signature import Signature
 from dsp.stack import Stacking, stack
@@ -36,6 +37,8 @@ class Take:
     polarity: int = 1
     stacks: int = 1
     timed_drift: float = 0.0  # from the receiver's timing of the time break, if it has any
+    delay_s: float = 0.0  # of the first sample, after the shot instant
+    filters: Filters = field(default_factory=Filters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,7 @@ class ShotDecoder:
     def _on_source_clock(self, take: Take, drift: float) -> Floats:
         signature = self.decoder.signature
         periods_before = signature.priming + (take.stacks - 1) / 2
-        if abs(drift) * (periods_before + 1) * signature.record_samples < _NEGLIGIBLE_SAMPLES:
-            return take.samples
-        return undo_drift(take.samples, drift, periods_before)
+        samples = take.samples
+        if abs(drift) * (periods_before + 1) * signature.record_samples >= _NEGLIGIBLE_SAMPLES:
+            samples = undo_drift(samples, drift, periods_before)
+        return retime(samples, signature.spec.sample_s, take.delay_s, take.filters)

@@ -15,6 +15,7 @@ from textual.widgets import Footer, Static
 
 from acq.files import printable
 from acq.stream.client import command
+from acq.stream.keys import ClientKey
 from dsp.errors import BadInput
 from qc.dashboard import drawing, status
 from qc.dashboard.cursor import Cursor, shot_of
@@ -61,11 +62,11 @@ class Dashboard(App[None]):
     class Changed(Message):
         """There is a newer view."""
 
-    def __init__(self, open_feed: Callable[[], Feed], address: str | None) -> None:
+    def __init__(self, open_feed: Callable[[], Feed], address: str | None, key: ClientKey | None = None) -> None:
         super().__init__()
         self.follower = Follower(open_feed, self._announce)
         self.drawn = View()
-        self._address = address
+        self._address, self._key = address, key
         self._cursor = Cursor()
         self._colouring: drawing.Colouring = "time"
         self._announced = False
@@ -187,7 +188,7 @@ class Dashboard(App[None]):
     @work(thread=True)
     def action_send(self, name: str, text: str = "") -> None:
         try:
-            command(self._address or "", name, text)
+            command(self._address or "", name, text, self._key)
         except BadInput as refusal:
             self.notify(printable(f"{refusal} {text}"), title=f"{name} failed", severity="error", markup=False)
 

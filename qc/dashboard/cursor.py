@@ -48,7 +48,12 @@ class Cursor:
         if sort == "shot":
             return view.shots[shot_of(view, trace)].traces
         depths = view.picks[f"{sort}_z"]
-        return np.flatnonzero(np.abs(depths - depths[trace]) <= _same_station(view, sort))
+        standing = (
+            view.standing
+            if view.standing[trace]
+            else np.isin(np.arange(depths.size), view.shots[shot_of(view, trace)].traces)
+        )
+        return np.flatnonzero(standing & (np.abs(depths - depths[trace]) <= _same_station(view, sort)))
 
     def next_sort(self, view: View) -> "Cursor":
         return replace(self, chosen_sort=_SORTS[(_SORTS.index(self.sort(view)) + 1) % len(_SORTS)])

@@ -73,6 +73,8 @@ def gather(view: View, cursor: Cursor, rows: int, columns: int) -> Picture | Bla
             pixels[row] = _trace_row(view, int(members[nearest]), x, columns)
     picked = count_picked(view.picks[members])
     caption = f"shot {number} · {picked}/{members.size} picked" + ("" if cursor.held is None else " · held")
+    if number in view.retired:
+        caption = f"shot {number} · withdrawn"
     return Picture(title, pixels, x, y, _AMPLITUDE, caption, {PICKED: "pick", DECLINED: "no pick"})
 
 
@@ -114,13 +116,13 @@ def pick_chart(view: View, cursor: Cursor, colouring: Colouring, rows: int, colu
     with np.errstate(invalid="ignore"):
         pixels = scale.shade(total(np.nan_to_num(values)) / total(np.isfinite(values)))
     declined = np.isnan(picks["time"])
-    pixels[total(declined) > total(~declined)] = DECLINED
+    pixels[total(declined & view.standing) > total(~declined)] = DECLINED
     at, sort = picks[cursor.trace(view)], cursor.sort(view)
     marks = (
         None if sort == other else at[f"{end}_z"] / metres
         for end, other in (("receiver", "source"), ("source", "receiver"))
     )
-    caption = f"{view.picked:,}/{picks.size:,} picked"
+    caption = f"{view.picked:,}/{view.standing.sum():,} picked"
     return Picture(title, pixels, x, y, scale, caption, {DECLINED: "no pick"}, *marks)
 
 

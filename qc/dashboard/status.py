@@ -6,13 +6,19 @@ from textwrap import wrap
 from rich.text import Text
 
 from acq.files import printable
-from acq.stream.feeds import LOST
+from acq.stream.feeds import ENDED, LOST
 from acq.units import METRES, duration
 from qc.live.view import View
 
 _GOOD, _WAITING, _BAD = "bold #000000 on #4ebf71", "bold #000000 on #ffb000", "bold #ffffff on #c4204a"
 _STATES = {"running": _GOOD, "complete": _GOOD, "on file": "bold #000000 on #8ab4f8", "failed": _BAD, LOST: _BAD}
-_LEVELS = {"warning": "#ffb000", "error": "bold #ff6b8b", "note": "#8ab4f8"}
+_LEVELS = {
+    "warning": "#ffb000",
+    "error": "bold #ff6b8b",
+    "alarm": "bold #ff6b8b",
+    "prompt": _WAITING,
+    "note": "#8ab4f8",
+}
 
 
 def _joined(parts: list[Text | str]) -> Text:
@@ -36,6 +42,8 @@ def headline(view: View, address: str | None) -> Text:
     name = Text(printable(outline.name), "bold not dim")
     name.truncate(32, overflow="ellipsis")
     chip = Text(f" {state.upper()} ", _BAD if view.problem else _STATES.get(state, _WAITING))
+    if status.alarms and state not in (*ENDED, LOST):
+        chip += Text(f" {len(status.alarms)} ALARM{'S' * (len(status.alarms) > 1)} ", _BAD)
     return Text.assemble(chip, " ", _joined([name, *tags, hint, *depths, printable(status.activity)]))
 
 
@@ -46,12 +54,14 @@ def progress(view: View, width: int) -> Text:
     behind = status.shots - len(view.shots)
     words = _joined(
         [
-            f"shot {status.shots:,}/{outline.planned_shots:,}",
+            f"shot {status.shots - len(status.retired):,}/{outline.planned_shots:,}",
             Text(f"{behind:,} still to draw", "not dim #ffb000") if behind > 1 else "",
             Text(f"{len(view.warned):,} with warnings", "not dim #ffb000") if view.warned else "",
             f"{status.traces:,}/{outline.planned_traces:,} traces",
             f"{duration(status.remaining_s)} left" if status.remaining_s else "",
             f"crosstalk and noise {meter:.0f} dB" if meter is not None else "",
+            f"{status.skipped:,} skipped" if status.skipped else "",
+            f"{status.reshoots:,} re-shot" if status.reshoots else "",
             f"{status.retries:,} link retries" if status.retries else "",
         ]
     )
@@ -61,10 +71,13 @@ def progress(view: View, width: int) -> Text:
 
 
 def notices(view: View, shot: int | None, width: int, lines: int) -> Text:
-    """What is wrong with the shot on screen and with the tomogram, then as much of the log as fits."""
+    """Any prompt and alarms, what is wrong with the shot on screen and with the tomogram, then the log."""
     wrong = [(printable(view.problem), "error")] if view.problem else []
     if view.status and view.status.state == "failed":
         wrong += [(printable(entry.text), "error") for entry in view.status.log if entry.level == "error"][-1:]
+    if view.status and view.status.state not in (*ENDED, LOST):
+        wrong += [(printable(view.status.prompt), "prompt")]
+        wrong += [(f"ALARM: {printable(text)}", "alarm") for text in view.status.alarms.values()]
     if shot is not None:
         wrong += [(f"Shot {shot + 1}: {warning}", "warning") for warning in view.shots[shot].warnings]
     wrong += [(f"Tomogram: {warning}", "warning") for warning in (view.model.warnings if view.model else ())]

@@ -105,6 +105,10 @@ class Follower:
         if begins := known is None or known.outline.id != status.outline.id:
             with self._lock:
                 self.view, self._epoch = View(), self._epoch + 1
+        if tuple(status.retired) != self.view.retired:
+            with self._lock:
+                self.view = self.view.with_retired(status.retired)
+            self._work.set()
         if status != known:
             self._update(status=status)
         return begins

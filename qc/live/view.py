@@ -1,12 +1,13 @@
 """All that is known of a survey at one moment. A view never changes, so any thread may read it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from acq.stream.messages import Status
 from acq.survey.shot import Shot
-from dsp.arrays import Array, Floats, Ints
+from dsp.arrays import Array, Bools, Floats, Ints
 from qc.picking.picker import PICK, count_picked
 from qc.tomo.invert import Model
 
@@ -53,6 +54,8 @@ class View:
     status: Status | None = None
     shots: tuple[Thumbnail, ...] = ()
     picks: Array = field(default_factory=lambda: np.zeros(0, PICK))  # a row for each trace
+    retired: tuple[int, ...] = ()  # shots that no longer count; `picks` has no time for their traces
+    as_picked: Array = field(default_factory=lambda: np.zeros(0, PICK))  # with those times, in case one is restored
     warned: tuple[int, ...] = ()  # the shots with warnings
     model: Model | None = None  # of the first picks, while the inversion catches up
     no_model: str = "Waiting for picks."
@@ -64,9 +67,25 @@ class View:
         firsts = self.picks.size + np.cumsum([0, *map(len, picks)])
         planned = self.status.outline.planned_traces
         new = [Thumbnail.of(shot, int(first), planned) for shot, first in zip(shots, firsts, strict=False)]
-        warned = [shot.number for shot, small in zip(shots, new, strict=True) if small.warnings]
-        table = np.concatenate([self.picks, *picks])
-        return replace(self, shots=(*self.shots, *new), picks=table, warned=(*self.warned, *warned), settled=False)
+        table = np.concatenate([self.as_picked, *picks])
+        return replace(self, shots=(*self.shots, *new), as_picked=table).with_retired(self.retired)
+
+    def with_retired(self, retired: Sequence[int]) -> "View":
+        view = replace(self, retired=tuple(retired), picks=self.as_picked, settled=False)
+        if retired:
+            view = replace(view, picks=view.picks.copy())
+            view.picks["time"][~view.standing] = np.nan
+        warned = {number for number, shot in enumerate(self.shots, 1) if shot.warnings}
+        return replace(view, warned=tuple(sorted(warned - set(retired))))
+
+    @property
+    def standing(self) -> Bools:
+        """For each trace, whether its shot still counts."""
+        standing = np.ones(self.picks.size, bool)
+        for number in self.retired:
+            if number <= len(self.shots):
+                standing[self.shots[number - 1].traces] = False
+        return standing
 
     @property
     def picked(self) -> int:

@@ -12,14 +12,19 @@ _SIDE_LOBE = 1.0  # about twice the lobes of a flat band, which fall as 0.53 × 
 _LEAST_ERROR = 0.02  # samples
 
 
+def envelopes(traces: Floats) -> Floats:
+    samples = traces.shape[1]
+    size = fft.next_fast_len(samples + samples // 4, real=True)
+    return np.asarray(np.hypot(traces, fft.irfft(-1j * fft.rfft(traces, size), size)[:, :samples]))
+
+
 def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> tuple[Floats, Floats]:
     """For each row, the arrival and its standard error in samples, or NaN. `crosstalk` is an amplitude ratio."""
     count, samples = traces.shape
     signed = envelope = np.asarray(traces, np.float64)
     if not are_envelopes:
         signed = signed - np.median(signed, axis=1, keepdims=True)
-        size = fft.next_fast_len(samples + samples // 4, real=True)
-        envelope = np.hypot(signed, fft.irfft(-1j * fft.rfft(signed, size), size)[:, :samples])
+        envelope = np.asarray(envelopes(signed), np.float64)
     noise = np.median(envelope, axis=1) / np.sqrt(2 * np.log(2))  # the envelope of noise follows Rayleigh's law
     picks = np.full((2, count), np.nan)
     sigmas, weakest = np.sqrt(2 * np.log(samples / _FALSE_ALARMS)), min(max(_WEAKEST, 2 * crosstalk), 0.5)

@@ -6,7 +6,7 @@ from acq.survey.shot import Flag, Shot
 from dsp.arrays import Array, Floats
 from qc.picking.neighbours import continuous
 from qc.picking.onsets import pick_onsets
-from qc.picking.peaks import pick_peaks
+from qc.picking.peaks import envelopes, pick_peaks
 
 # Metres and seconds. `sample` counts from 0 at the trace's first sample. A declined pick has a time of NaN.
 GEOMETRY = ("source_x", "source_z", "receiver_x", "receiver_z")
@@ -27,7 +27,8 @@ def pick_shot(shot: Shot) -> Array:
             samples[live], errors[live] = _onsets(shot.samples[live], headers[live])
         else:
             crosstalk = 10 ** ((shot.crosstalk_db or 0) / 20) if shot.crosstalk_visible else 0.0
-            found = pick_peaks(shot.samples[live], are_envelopes=shot.wavelet == "envelope", crosstalk=crosstalk)
+            traces = envelopes(shot.samples[live]) if shot.wavelet == "quadrature" else shot.samples[live]
+            found = pick_peaks(traces, are_envelopes=shot.wavelet != "zero-phase", crosstalk=crosstalk)
             samples[live], errors[live] = found
     picks = np.zeros(headers.size, PICK)
     for name in GEOMETRY:

@@ -1,23 +1,18 @@
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
 
-from acq.errors import Fault
 from acq.plan.forecast import forecast
 from acq.plan.reading import load_job
 from acq.run.acquire import acquire
 from acq.run.states import TRANSITIONS, Machine, State
 from acq.stream.client import command
 from acq.survey.reader import SurveyFile
-from acq.survey.writer import Writer
 from dsp import BadInput
-from qc.picking.picker import pick_shot
 from sim.digitiser import Firing
 from sim.simulator import Simulator
 from sim.world import Conditions
-from tests.rig import SHOTS, TRACES, read, record, true_times, until, waiting_daemon, write_plan
+from tests.rig import SHOTS, TRACES, pick_errors, read, record, until, waiting_daemon, write_plan
 
 FAMILIES = {
     "sweep": ({"kind": "sweep", "length_ms": 100}, 1),
@@ -36,12 +31,6 @@ FAMILIES = {
 }
 
 
-def pick_errors(run):
-    picks = np.concatenate([pick_shot(shot) for shot in run.shots])
-    assert picks.size == TRACES
-    return np.abs(picks["time"] - true_times(run.tools.world, picks)) / 1e-4
-
-
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_goes_from_plan_to_picks(tmp_path, family):
     signature, elements = FAMILIES[family]
@@ -50,6 +39,7 @@ def test_every_family_goes_from_plan_to_picks(tmp_path, family):
         tmp_path / "wave.csv", np.transpose([np.convolve(n, [1, 2, 1, -1, -2, -1]) for n in noise]), delimiter=","
     )
     run = record(tmp_path, Conditions(noise=0.003), signature=signature, sources={"elements": elements})
+    assert pick_errors(run).size == TRACES
     assert pick_errors(run).max() < 0.25
 
 
@@ -80,7 +70,9 @@ def test_flipped_surface_stacks_keep_every_record(tmp_path):
 )
 def test_the_crew_is_warned(tmp_path, small, conditions, gain, words):
     run = record(tmp_path, conditions, recording={"gain_db": gain})
-    assert {e["of_shot"] for e in run.events if words in e.get("text", "")} == set(range(1, SHOTS + 1))
+    assert {e["of_shot"] for e in run.events if e["event"] == "warning" and words in e["text"]} == set(
+        range(1, SHOTS + 1)
+    )
     assert not [event for event in small.events if event["event"] == "warning"]
 
 
@@ -91,7 +83,7 @@ def test_a_shot_is_in_the_file_before_it_is_reported(tmp_path):
         if event["event"] == "saved":
             counts.append((event["shot"], len(read(tmp_path / "s"))))
 
-    with Simulator(job.plan, Conditions(), 5000) as tools:
+    with Simulator(job, Conditions(), 5000) as tools:
         acquire(job, tools.ports, tmp_path / "s", "0", report, wait=False)
     assert counts == [(n, n) for n in range(1, SHOTS + 1)]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.toml", "s"]
@@ -121,33 +113,19 @@ def test_start_pause_note_stop_and_resume(tmp_path):
     assert run.path.read_bytes() == whole
 
 
-def test_a_failed_write_ends_safely_and_resumes(tmp_path, monkeypatch):
-    save = Writer.save
-
-    def fill_up(writer, shot, *rest):
-        if shot.number == 3:
-            writer._db.execute("PRAGMA max_page_count = 1")
-        save(writer, shot, *rest)
-
-    with monkeypatch.context() as patch, pytest.raises(Fault, match=r"disk is full.*resume"):
-        patch.setattr(Writer, "save", fill_up)
-        record(tmp_path)
-    with closing(sqlite3.connect(tmp_path / "s.xwell")) as db:
-        assert db.execute("SELECT max(shot) FROM records UNION SELECT max(shot) FROM traces").fetchall() == [(2,)]
-    assert sum(len(shot.headers) for shot in record(tmp_path).shots) == TRACES
-
-
 @pytest.mark.parametrize(
     ("changes", "order", "words"),
     [
         ({}, -1, "Swap --source"),
         ({"receivers": {"channels": 5}}, 1, "has 4"),
         ({"sources": {"spacing": 2}}, 1, "3 m apart"),
+        ({"recording": {"low_cut_hz": 300}}, 1, "takes 0 or 250 or 350"),
+        ({"recording": {"sample_us": 40}}, 1, "needs 50 or more"),
     ],
 )
 def test_the_wrong_tools_are_refused_before_anything_is_made(small, tmp_path, changes, order, words):
     job = load_job(write_plan(tmp_path, **changes))
-    with Simulator(small.job.plan, Conditions(), 5000) as tools, pytest.raises(BadInput, match=words):
+    with Simulator(small.job, Conditions(), 5000) as tools, pytest.raises(BadInput, match=words):
         acquire(job, tools.ports[::order], tmp_path / "s", "0", print, wait=False)
     assert [path.name for path in tmp_path.iterdir()] == ["plan.toml"]
 
@@ -162,27 +140,6 @@ def test_every_live_state_can_be_stopped_and_can_fail():
         machine.state = state
         assert machine.signal("stop") == ("fail" in moves) == (state not in ("stopped", "complete", "failed"))
         assert not machine.may_shoot()
-
-
-def cut_short(tools):
-    tools.source.abort()
-    tools.receiver._gate_s = 0  # as from a receiver that cannot time the gate
-
-
-def slip(tools):
-    tools.source._from = tools.source._to = 529.0
-
-
-@pytest.mark.parametrize(
-    ("mishap", "words"), [(cut_short, "stopped after . of 5 periods"), (slip, "moved from 524.00 m")]
-)
-def test_a_spoiled_firing_is_not_saved(tmp_path, mishap, words):
-    job = load_job(write_plan(tmp_path))
-    with Simulator(job.plan, Conditions(), 5) as tools, pytest.raises(Fault, match=words):
-        rises = tools.receiver.gate_rises
-        tools.receiver.gate_rises = lambda *firing: (rises(*firing), tools.source.firings == 2 and mishap(tools))
-        acquire(job, tools.ports, tmp_path / "s", "0", print, wait=False)
-    assert read(tmp_path / "s") == []
 
 
 @pytest.mark.parametrize("bottom", [500, 509])

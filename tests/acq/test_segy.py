@@ -19,7 +19,7 @@ from tests.rig import SHOTS, TRACES, record
 
 def export(survey, out, **more):
     with SurveyFile(survey) as opened:
-        write_segy(opened, out, lambda *_: None, **more)
+        write_segy(opened, out, opened.standing(), lambda *_: None, **more)
     return out
 
 

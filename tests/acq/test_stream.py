@@ -11,7 +11,7 @@ import zmq
 from acq import Shot
 from acq.run.replay import replay
 from acq.stream import client
-from acq.stream.address import loopback
+from acq.stream.address import endpoint
 from acq.stream.client import command
 from acq.stream.feeds import FileFeed, LiveFeed
 from acq.stream.messages import Request
@@ -86,7 +86,7 @@ def test_a_repeated_request_acts_once_and_rubbish_is_refused(tmp_path):
 @pytest.mark.parametrize("address", ["tcp://*:5000", "tcp://0.0.0.0:5000", "ipc://x", "99999", ""])
 def test_only_loopback_addresses_parse(address):
     with pytest.raises(BadInput, match="on this machine"):
-        loopback(address)
+        endpoint(address)
 
 
 def test_a_busy_address_is_refused():
@@ -107,7 +107,7 @@ def test_a_run_that_ended_unheard_is_read_from_its_file(tmp_path):
 
 def test_a_feed_that_is_catching_up_survives_a_change_of_daemon(tmp_path, monkeypatch):
     monkeypatch.setattr("acq.stream.feeds._BATCH", 1)
-    monkeypatch.setattr("acq.stream.feeds._KEEP_ALIVE_S", 1000)
+    monkeypatch.setattr("acq.stream.messages.KEEP_ALIVE_S", 1000)
     with waiting_daemon(tmp_path, pause_after=4) as first:
         command(first.address, "start")
         until(lambda: command(first.address, "status").state == "paused")

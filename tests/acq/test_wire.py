@@ -19,7 +19,7 @@ from dsp import BadInput
 from sim import ports
 from sim.simulator import Simulator
 from sim.world import Conditions
-from tests.rig import SHOTS, record, write_plan
+from tests.rig import SHOTS, record, until, write_plan
 
 any_frame = st.builds(Frame, st.integers(0, 65_535), st.integers(0, 255), st.binary(max_size=1040))
 
@@ -37,43 +37,78 @@ def test_no_flipped_bit_passes():
         assert Deframer().feed((int.from_bytes(good) ^ 1 << bit).to_bytes(len(good))) == []
 
 
+@given(st.lists(st.binary(max_size=20_000), max_size=5))
+def test_any_bytes_leave_the_frame_decoder_small_and_in_step(chunks):
+    deframer, frame = Deframer(), Frame(1, Command.STATUS)
+    for chunk in [*chunks, b"\1" * 40_000]:
+        deframer.feed(chunk)
+        assert len(deframer._pending) <= frames.MAX_FRAME + 1
+    assert deframer.feed(frames.encode(frame)) == [frame]
+
+
+def test_an_oversized_frame_is_dropped():
+    assert Deframer().feed(frames.encode(Frame(1, Command.READ, b"\1" * frames.MAX_FRAME))) == []
+
+
 @pytest.fixture
 def bench(tmp_path):
-    plan = load_job(write_plan(tmp_path)).plan
-    with Simulator(plan, Conditions(), 1) as tools, closing(Link("source", tools.ports[0], 38_400)) as link:
+    job = load_job(write_plan(tmp_path))
+    with Simulator(job, Conditions(), 1) as tools, closing(Link("source", tools.ports[0], 38_400)) as link:
         source = Source(link)
-        source.upload(np.full((3, 100), 1000, "<i2"), 100_000)
+        list(source.upload(np.full((3, 500), 1000, "<i2"), 100_000))
         yield tools, source
 
 
 def test_the_source_fires_only_when_armed_and_once_for_each_arming(bench):
     tools, source = bench
-    source.fire(1, 7, 1, 0.01)
-    with pytest.raises(Fault, match=r"the source on .* refused FIRE: the source is not armed"):
-        source.link.ask(Command.FIRE, wire.Fire(1, 7, 1).pack())
-    assert tools.source.firings == 1
+    for _ in range(2):
+        with pytest.raises(Fault, match=r"the source on .* refused FIRE: the source is not armed"):
+            source.link.ask(Command.FIRE, wire.Fire(1, 7, 1).pack())
+        source.fire(1, 7, 1)
+        until(lambda: source.status().activity == Activity.IDLE)
+    assert tools.source.firings == 2
 
 
-def test_the_source_stops_when_the_host_falls_silent(bench):
+@pytest.mark.parametrize("fires", [False, True])
+def test_the_source_disarms_when_the_host_falls_silent(bench, fires):
     tools, source = bench
-    source.link.ask(Command.ARM, wire.Arm(200).pack())
-    source.link.ask(Command.FIRE, wire.Fire(60_000, 7, 1).pack())
-    time.sleep(0.6)
-    assert tools.source.firings == 1
-    assert tools.source.activity() == Activity.IDLE
+    source.link.ask(Command.ARM, wire.Arm(300).pack())
+    if fires:
+        source.link.ask(Command.FIRE, wire.Fire(60_000, 7, 1).pack())
+    until(lambda: not tools.source.is_armed(), 10)
+    assert (tools.source.firings, tools.source.activity()) == (fires, Activity.IDLE)
+
+
+def test_a_fire_that_is_retried_across_a_restart_does_not_fire_again(bench):
+    tools, source = bench
+    source.link.ask(Command.ARM, wire.Arm(60_000).pack())
+    fire = Frame(5, Command.FIRE, wire.Fire(1, 7, 1).pack())
+    assert [tools.source.answer(fire).result for _ in range(3)] == [wire.Result.OK] * 3
+    tools.source.restart()
+    assert (tools.source.answer(fire).result, tools.source.firings) == (wire.Result.RESTARTED, 1)
 
 
 def test_the_line_is_paced_at_its_baud_rate(bench):
     _, source = bench
-    source.upload(np.ones((3, 500), "<i2"), 100_000)
-    source.fire(1, 7, 1, 0.05)
+    source.fire(1, 7, 1)
     start = time.monotonic()
-    source.read(3, 500)
+    source.read(0, range(3), 500)
     assert time.monotonic() - start >= 3000 * 10 / 38_400
 
 
+@given(st.lists(st.tuples(st.sampled_from(list(Command)), st.binary(max_size=40)), max_size=10))
+def test_a_tool_answers_any_payload(small, requests):
+    tools = Simulator(small.job, Conditions(), 1, sockets=True)
+    for port in tools._ports:
+        port.close()
+    for tool in (tools.source, tools.receiver):
+        for number, (command, payload) in enumerate([(Command.HELLO, b""), *requests]):
+            assert tool.answer(Frame(number, command, payload)).result in set(wire.Result)
+    assert tools.source.firings == 0
+
+
 def test_another_protocol_version_is_refused(bench):
-    assert bench[0].source.answer(Frame(1, Command.HELLO, version=2)).result == wire.Result.BAD_VERSION
+    assert bench[0].source.answer(Frame(1, Command.HELLO, version=1)).result == wire.Result.BAD_VERSION
 
 
 def test_missing_and_busy_ports_are_named(bench, tmp_path):

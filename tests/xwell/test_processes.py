@@ -68,8 +68,8 @@ def test_a_killed_daemon_loses_no_saved_shot_and_resumes(start, tmp_path):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_in_mid_firing_switches_the_source_off(start, tmp_path, ending):
-    plan = write_plan(tmp_path, recording={"stacks": 4000})
-    with Simulator(load_job(plan).plan, Conditions(), 10) as tools:
+    plan = write_plan(tmp_path, recording={"stacks": 4000}, shooting={"tests": False})
+    with Simulator(load_job(plan), Conditions(), 10) as tools:
         tools.receiver.gate_rises = lambda *_: None  # nobody needs the minutes of record
         process = daemon(start, plan, tools.ports)
         until(lambda: tools.source.firings == 2)
@@ -83,9 +83,9 @@ def test_an_interrupt_in_mid_firing_switches_the_source_off(start, tmp_path, end
     assert read(tmp_path / "s.xwell") == []
 
 
-def test_an_unplugged_tool_ends_the_run_with_one_message(start, tmp_path):
-    plan = write_plan(tmp_path)
-    with Simulator(load_job(plan).plan, Conditions(), 60) as tools:
+def test_an_unplugged_tool_that_stays_away_ends_the_run_with_one_message(start, tmp_path):
+    plan = write_plan(tmp_path, shooting={"patience_s": 1})
+    with Simulator(load_job(plan), Conditions(), 60) as tools:
         process = daemon(start, plan, tools.ports)
         event(process, "saved")
     assert process.wait() == 1

@@ -1,4 +1,4 @@
-"""xwell import, info and export"""
+"""xwell import, info, verify and export"""
 
 from pathlib import Path
 from typing import Annotated
@@ -35,12 +35,30 @@ def info(survey: SurveyPath, json: output.Json = False) -> None:
         output.result(opened.info(), json)
 
 
+def verify(survey: SurveyPath, json: output.Json = False) -> None:
+    """Check every checksum of a survey, and that it holds each planned trace once.
+
+    It exits 1 if anything is damaged, and 3 if all is sound but traces are still to be shot.
+    """
+    from dataclasses import asdict
+
+    from acq.survey.reader import SurveyFile
+    from acq.survey.verify import verify
+
+    with SurveyFile(survey) as opened, output.progress("Verifying") as progress:
+        verdict = verify(opened, progress)
+    summary = {"sound": verdict.is_sound, "complete": verdict.traces >= verdict.planned_traces}
+    output.result({**summary, **asdict(verdict), "missing_traces": verdict.missing_traces}, json, verdict.problems())
+    raise typer.Exit(1 if not verdict.is_sound else 3 if verdict.missing_traces else 0)
+
+
 def export(
     survey: SurveyPath,
     segy: Annotated[Path | None, typer.Option(metavar="FILE", help="The decoded traces, as SEG-Y.")] = None,
     raw: Annotated[Path | None, typer.Option(metavar="FILE", help="The raw records and pilots, as SEG-Y.")] = None,
     picks: Annotated[Path | None, typer.Option(metavar="FILE", help="The automatic picks, as CSV.")] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="The log, as CSV.")] = None,
+    shots: Annotated[str | None, typer.Option(metavar="LIST", help="Only these in SEG-Y, such as 1-40,52.")] = None,
     json: output.Json = False,
 ) -> None:
     """Write what a survey holds in formats that other programs read."""
@@ -53,14 +71,17 @@ def export(
     paths = [path for path in (segy, raw, picks, log) if path]
     if not paths or len({path.resolve() for path in paths}) < len(paths):
         raise BadInput("give one or more of --segy, --raw, --picks and --log, each with a file of its own.")
+    if shots is not None and not (segy or raw):
+        raise BadInput("--shots serves --segy and --raw. Give one of them, or leave it out.")
     for path in paths:
         require_output(path, survey)
     written = {}
     with SurveyFile(survey) as opened, output.progress("Exporting") as progress:
+        numbers = opened.standing() if shots is None else opened.chosen(shots)
         if raw:
-            written["raw_traces"] = write_segy(opened, raw, progress, raw=True)
+            written["raw_traces"] = write_segy(opened, raw, numbers, progress, raw=True)
         if segy:
-            written["traces"] = write_segy(opened, segy, progress)
+            written["traces"] = write_segy(opened, segy, numbers, progress)
         if log:
             written["log_entries"] = write_log(log, opened.log())
     warnings: list[str] = []

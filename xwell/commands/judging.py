@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from xwell import output
-from xwell.commands.options import Address, Wavelet, number
+from xwell.commands.options import Address, KeyFile, Wavelet, number
 
 if TYPE_CHECKING:
+    from acq.stream.keys import ClientKey
     from acq.survey.shot import Shot
     from qc.live.follower import Feed
     from qc.tomo.invert import Model
@@ -30,40 +31,42 @@ def require_terminal(headless: bool, mend: str) -> None:
 def dash(
     survey: Annotated[Path | None, typer.Argument(metavar="[SURVEY]", help="A file, instead of a daemon.")] = None,
     address: Address = None,
+    key: KeyFile = None,
     json: output.Json = False,
 ) -> None:
     """Open the dashboard, live or on a file.
 
     With --json there is no screen: it prints each shot's picks and each tomogram's fit until the run ends.
     """
-    from acq.stream.address import loopback
+    from acq.stream.address import endpoint
     from acq.stream.feeds import FileFeed
+    from acq.stream.keys import ClientKey
     from acq.stream.messages import DEFAULT_ADDRESS
     from acq.survey.reader import SurveyFile
 
     if survey:
         SurveyFile(survey).close()
-    address = loopback(address or DEFAULT_ADDRESS)
+    address = endpoint(address or DEFAULT_ADDRESS, keyed=key is not None)
     require_terminal(json, "Give --json for a script.")
     if survey:
         _show(partial(FileFeed, survey), None, json)
     else:
-        show_live(address, json)
+        show_live(address, json, ClientKey.read(key) if key else None)
 
 
-def show_live(address: str, json: bool) -> None:
+def show_live(address: str, json: bool, key: "ClientKey | None" = None) -> None:
     from acq.stream.feeds import LiveFeed
 
-    _show(partial(LiveFeed, address), address, json)
+    _show(partial(LiveFeed, address, key), address, json, key)
 
 
-def _show(open_feed: Callable[[], "Feed"], address: str | None, json: bool) -> None:
+def _show(open_feed: Callable[[], "Feed"], address: str | None, json: bool, key: "ClientKey | None" = None) -> None:
     if json:
         _print_views(open_feed, address)
         return
     from qc.dashboard.app import Dashboard
 
-    dashboard = Dashboard(open_feed, address)
+    dashboard = Dashboard(open_feed, address, key)
     dashboard.run()
     if dashboard.return_code:
         raise typer.Exit(dashboard.return_code)
@@ -109,17 +112,17 @@ def _shots(stack: ExitStack, paths: list[Path], wavelet: Any, warnings: list[str
         if wavelet:
             raise BadInput(f"--wavelet serves SEG-Y files, and {paths[0]} knows its own. Give it to `xwell import`.")
         source = stack.enter_context(SurveyFile(paths[0]))
-        total = source.shot_count()
+        total = len(source.standing())
     else:
         source = Files(paths, wavelet)
         total = source.outline.planned_shots
         warnings += source.warnings
     progress = stack.enter_context(output.progress("Picking"))
     doubtful = []
-    for shot in source.shots():
+    for done, shot in enumerate(source.shots(), 1):
         yield shot
         doubtful += [f"shot {shot.number}: {warning}" for warning in shot.warnings()[:1]]
-        progress(shot.number, total)
+        progress(done, total)
     if doubtful:
         warnings.append(f"{len(doubtful):,} of {total:,} shots have faults. The first is {doubtful[0]}")
 

@@ -26,7 +26,7 @@ def check(plan: PlanFile, json: output.Json = False) -> None:
     """Validate a plan, and predict its shots, traces, rig time and disk."""
     from acq.files import blaming
     from acq.plan.cautions import cautions
-    from acq.plan.forecast import forecast
+    from acq.plan.forecast import forecast, slowest_wave_m_s
     from acq.plan.reading import load_job
     from acq.units import duration
     from dsp.decode.shot import ShotDecoder
@@ -37,7 +37,7 @@ def check(plan: PlanFile, json: output.Json = False) -> None:
     cost, schedule = forecast(job), job.schedule
     fields = {
         "name": job.plan.survey.name,
-        "separation_m": round(job.plan.separation, 3),
+        "separation_m": round(job.wells.separation, 3),
         "source_stations": schedule.source_depths.size,
         "receiver_stations": schedule.receiver_depths.size,
         "shots": schedule.shots,
@@ -45,10 +45,13 @@ def check(plan: PlanFile, json: output.Json = False) -> None:
         "record_samples": job.signature.record_samples,
         "rig_time": duration(cost.rig_s),
         "rig_time_s": round(cost.rig_s),
+        "setup_s": round(cost.setup_s),
         "moving_s": round(cost.moving_s),
         "firing_s": round(cost.firing_s),
+        "waiting_s": round(cost.waiting_s),
         "sending_s": round(cost.sending_s),
+        "winch_m_per_min": job.plan.tool.winch_m_per_min,
         "disk_mb": round(cost.disk_bytes / 1e6, 2),
-        "slowest_wave_m_s": round(cost.slowest_m_s),
+        "slowest_wave_m_s": round(slowest_wave_m_s(job)),
     }
     output.result(fields, json, cautions(job))

@@ -37,7 +37,7 @@ def codes(
 
         plot_codes(plot, signature, figures)
     if out:
-        write_npy(out, signature.drive)
+        write_npy(out, job.drives)
 
     def ms(samples: int | None) -> float | None:
         return samples and round(samples * spec.sample_s * 1e3, 6)
@@ -55,7 +55,7 @@ def codes(
         "shift_ms": ms(spec.shift_samples),
         "pulses": spec.pulses,
         "bands_hz": [[round(edge, 1) for edge in band] for band in signature.bands_hz] or None,
-        "wavelet": signature.wavelet,
+        "wavelet": job.wavelet,
         "method": decoder.method,
         "energy_ms": round(figures.energy_s * 1e3, 3),
         "in_band_share": round(figures.in_band, 3),

@@ -1,0 +1,150 @@
+"""The crew's orders. Each is carried out between shots, when the survey file holds all that has been fired."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from acq.plan.cautions import cautions
+from acq.plan.changes import LIVE_KEYS, parse_changes, stored_changes, value_of, with_changes
+from acq.plan.schedule import PlannedShot
+from acq.run.daemon import Order
+from acq.run.limits import check_limits
+from acq.survey.reader import SurveyFile
+from acq.survey.shot import Mark
+from dsp.decode.shot import ShotDecoder
+from dsp.errors import BadInput
+
+if TYPE_CHECKING:
+    from acq.run.recorder import Recorder
+
+Result = dict[str, Any]
+NEED_STILL_TOOLS = ("test", "noise", "tie")
+_MOST_SHIFT_M = 100
+
+
+def carry_out(recorder: "Recorder", order: Order) -> Result:
+    if order.name in ("test", "noise") and order.text:
+        raise BadInput(f"{order.name} takes no words after it.")
+    with SurveyFile(recorder.path) as survey:
+        result = _ORDERS[order.name](recorder, survey, order)
+    recorder.reread()
+    return result
+
+
+def _set(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
+    before = recorder.job
+    if not (asked := parse_changes(order.text, before)):
+        return {name: value_of(before.plan, name) for name in LIVE_KEYS}
+    changes = stored_changes(survey.meta("changes"), before) | asked
+    job = with_changes(before, changes)
+    check_limits(job, *recorder.trucks.tools)
+    ShotDecoder(job.signature, job.settings, job.signature.drive).warm_up()
+    recorder.writer.set_meta(changes=msgspec.json.encode(changes).decode())
+    recorder.shooter.change(job)
+    result = {name: value_of(job.plan, name) for name in asked}
+    recorder.daemon.log(
+        "info",
+        "set " + ", ".join(f"{name} from {value_of(before.plan, name)} to {now}" for name, now in result.items()),
+    )
+    warnings = [caution for caution in cautions(job) if caution not in cautions(before)]
+    shapes = {(each.interval_ns, each.signature.listen_samples, each.wavelet) for each in (before, job)}
+    if len(shapes) > 1 and recorder.ledger.traces:
+        warnings.append(
+            "later traces differ from earlier ones in interval, length or wavelet. Export them apart, by --shots."
+        )
+    for warning in warnings:
+        recorder.daemon.warn(warning)
+    return {**result, "warnings": warnings}
+
+
+def _reshoot(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
+    if order.text == "skipped":
+        if not len(pairs := recorder.ledger.skipped):
+            raise BadInput("no traces have been skipped.")
+        recorder.writer.skip(pairs, skipped=False)
+        recorder.daemon.log("info", f"{len(pairs):,} skipped traces are to be shot after all")
+        return {"traces_to_shoot": len(pairs)}
+    shots = _shots(survey, order)
+    recorder.writer.mark(dict.fromkeys(shots, Mark.RESHOOT))
+    recorder.daemon.log("info", f"the crew asks to re-shoot shot {order.text or shots[0]}")
+    return {"shots_to_reshoot": shots}
+
+
+def _undo(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
+    """A shot that an undone one superseded stands again, unless yet another holds any of its pairs."""
+    shots = _shots(survey, order)
+    marks = dict.fromkeys(shots, Mark.UNDONE)
+    for shot, (mark, cause) in survey.marks().items():
+        if mark == Mark.SUPERSEDED and cause in shots:
+            headers = survey.shot(shot).headers
+            if np.isin(
+                recorder.ledger.owners((headers["source_station"], headers["receiver_station"])), [0, *shots]
+            ).all():
+                marks[shot] = Mark.RESTORED
+    recorder.writer.mark(marks)
+    restored = [shot for shot in marks if shot not in shots]
+    again = f", so shot {', '.join(map(str, restored))} stands again" if restored else ""
+    recorder.daemon.log("info", f"the crew undid shot {order.text or shots[0]}{again}")
+    return {"undone": shots, "restored": restored}
+
+
+def _skip(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:
+    """To skip a re-shoot is to keep the shot that it would have superseded."""
+    if not re.fullmatch(r"([1-9][0-9]{0,6})?", order.text):
+        raise BadInput(f"skip {order.text[:40]}: give the number of shots to skip, or nothing for one.")
+    ledger = recorder.ledger
+    shots: list[PlannedShot] = []
+    if (count := int(order.text or 1)) > ledger.shots_left:
+        raise BadInput(f"there are only {ledger.shots_left:,} shots left to skip.")
+    while len(shots) < count and (planned := ledger.next()):
+        shots.append(planned)
+        ledger.take()
+    pairs = np.concatenate([np.column_stack(planned.pairs) for planned in shots])
+    owners = ledger.owners((pairs[:, 0], pairs[:, 1]))
+    recorder.writer.skip(pairs[owners == 0], skipped=True)
+    recorder.writer.mark(dict.fromkeys(owners[owners > 0].tolist(), Mark.RESTORED))
+    recorder.daemon.log(
+        "warning", f"the crew skipped {count:,} shot{'s' * (count > 1)}, from {recorder.shooter.place(shots[0])}"
+    )
+    return {"skipped_shots": count, "skipped_traces": int(np.sum(owners == 0))}
+
+
+def _tie(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:
+    job, (end, _space, number) = recorder.job, order.text.partition(" ")
+    if end not in (ends := recorder.winches.ends(job)):
+        raise BadInput(
+            f"tie takes {' or '.join(ends)}, and then any shift in {job.plan.survey.units} to use without a pass."
+        )
+    if not number:
+        if not getattr(job.wells, end).gamma:
+            raise BadInput(f"the plan has no {end}_well.gamma_log to tie to. Add it and resume, or give the shift.")
+        return recorder.tie(end)
+    shift = float(number) * job.plan.metres if re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+", number.strip()) else math.inf
+    if abs(shift) > _MOST_SHIFT_M:
+        raise BadInput(f"tie {end} {number[:40]}: give a plain number, of up to {job.plan.length(_MOST_SHIFT_M)}.")
+    return recorder.tie(end, round(shift, 4))
+
+
+def _shots(survey: SurveyFile, order: Order) -> list[int]:
+    """The standing shots that the words name, or else the last that the crew could have seen."""
+    standing = survey.standing()
+    if not order.text:
+        if not (seen := [shot for shot in standing if shot <= order.shots]):
+            raise BadInput(f"there is no shot to {order.name} yet.")
+        return seen[-1:]
+    return survey.chosen(order.text)
+
+
+_ORDERS: dict[str, Callable[["Recorder", SurveyFile, Order], Result]] = {
+    "set": _set,
+    "reshoot": _reshoot,
+    "undo": _undo,
+    "skip": _skip,
+    "tie": _tie,
+    "test": lambda recorder, *_: recorder.test(),
+    "noise": lambda recorder, *_: recorder.noise(),
+}

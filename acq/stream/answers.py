@@ -1,0 +1,74 @@
+"""The daemon's reply to each request, whatever bytes it is made of."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from acq.errors import Fault
+from acq.stream import messages
+from acq.stream.messages import Reply, Request, Status
+from acq.survey.reader import SurveyFile
+from dsp.errors import BadInput
+
+Outcome = Future[dict[str, Any]]
+Obey = Callable[[Request, str], Outcome | None]  # given the name of the client's key
+_REMEMBERED = 256
+
+
+class Answers:
+    def __init__(self, survey: SurveyFile, status: Callable[[], Status], obey: Obey, publish_port: int) -> None:
+        self._survey, self._status, self._obey, self._publish_port = survey, status, obey, publish_port
+        self._obeyed: OrderedDict[tuple[str, str], Outcome] = OrderedDict()
+
+    def status(self) -> Status:
+        log = []
+        with suppress(BadInput):  # the status matters most when the disk is failing
+            log = self._survey.log(messages.LOG_LINES)
+        return msgspec.structs.replace(self._status(), log=log, publish_port=self._publish_port)
+
+    def answer(self, data: bytes, client: str, *, may_command: bool) -> Reply:
+        if len(data) > messages.MAX_REQUEST_BYTES:
+            return Reply("", f"a request of {len(data):,} bytes is over the limit of {messages.MAX_REQUEST_BYTES:,}.")
+        try:
+            request = msgspec.msgpack.decode(data, type=Request)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            return Reply("", f"this is no request: {error}")
+        try:
+            if request.version != messages.VERSION:
+                raise BadInput(f"the daemon speaks stream version {messages.VERSION}, not {request.version}.")
+            if request.command == "status":
+                return Reply(request.id, status=self.status())
+            if request.command == "shot":
+                return self._shot(request)
+            if not may_command:
+                raise BadInput(f"the key {client} may watch, but not command. Use one from the command folder.")
+            outcome = self._outcome(request, client)
+            done = outcome.done()
+            return Reply(request.id, status=self.status(), pending=not done, result=outcome.result() if done else {})
+        except (BadInput, Fault) as refusal:
+            return Reply(request.id, str(refusal))
+
+    def _shot(self, request: Request) -> Reply:
+        if not 1 <= request.shot <= self._status().shots:
+            raise BadInput(f"there is no shot {request.shot} yet.")
+        shot = messages.pack_shot(self._survey.shot(request.shot))
+        return Reply(request.id, shot=shot, survey=self._status().outline.id)
+
+    def _outcome(self, request: Request, client: str) -> Outcome:
+        """A retry must not act twice."""
+        if (key := (client, request.id)) not in self._obeyed:
+            at_once = Outcome()
+            try:
+                self._obeyed[key] = self._obey(request, client) or at_once
+                at_once.set_result({})
+            except (BadInput, Fault) as refusal:
+                self._obeyed[key] = at_once
+                at_once.set_exception(refusal)
+            if len(self._obeyed) > _REMEMBERED:
+                self._obeyed.popitem(last=False)
+        self._obeyed.move_to_end(key)
+        return self._obeyed[key]
