@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: demo install test lint bench spoilers check-install
+.PHONY: demo install test soak lint bench spoilers check-install
 
 demo: install
 	@$(BIN)/xwell demo
@@ -12,6 +12,10 @@ install: $(VENV)/.run
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest
+
+soak: $(VENV)/.test
+	XWELL_SOAK=1 $(BIN)/python -m pytest --timeout 3000 tests/xwell/test_kills.py tests/acq/test_survival.py \
+		tests/acq/test_stream.py tests/acq/test_survey.py tests/acq/test_wire.py tests/acq/test_packing.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""python -m bench [--json] [decoding] [survey]"""
+"""python -m bench [--json] [decoding] [survey] [rig] [scale]"""
 
 import json
 import os
@@ -7,7 +7,7 @@ from importlib import import_module
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the xwell command does
 
-for part in [word for word in sys.argv[1:] if word != "--json"] or ["decoding", "survey"]:
+for part in [word for word in sys.argv[1:] if word != "--json"] or ["decoding", "survey", "rig", "scale"]:
     for result in import_module(f"bench.{part}").results():
         if "--json" in sys.argv:
             print(json.dumps({**vars(result), "ratio": round(float(result.ratio), 3)}), flush=True)

@@ -27,7 +27,8 @@ _CACHE_BYTES = 500_000_000
 def _stencil() -> Floats:
     """Fitted to the slope of every wave in the band. Taylor's weights would favour the longest, which need no help."""
     radians = np.linspace(0.01, 1.05 * 2 * np.pi / _CELLS_A_WAVELENGTH, 100)[:, None]
-    return np.linalg.lstsq(2 * np.sin(radians * (np.arange(4) + 0.5)) / radians, np.ones(100))[0].astype(np.float32)
+    slopes = 2 * np.sin(radians * (np.arange(4) + 0.5)) / radians
+    return np.asarray(np.linalg.lstsq(slopes, np.ones(100))[0], np.float32)
 
 
 _C1, _C2, _C3, _C4 = _stencil()

@@ -172,7 +172,7 @@ class Firmware:
         inside = read.sensor < len(record) and read.first + read.count <= record.shape[1]
         require(inside and 0 < 2 * read.count <= self._block_bytes, "that block is too long or outside the record")
         row, count = record[read.sensor], read.count
-        block = row[read.first : read.first + count].astype("<i2").tobytes()
+        block: bytes = row[read.first : read.first + count].astype("<i2").tobytes()
         if packed:
             block = packing.pack(row, read.first, 2 * count)
             count = int.from_bytes(block[:2], "little")

@@ -112,7 +112,7 @@ class World:
         paths = [well.rows[:, 1:] for well in (wells.source, wells.receiver)]
 
         def x_of(path: Floats, depths: Floats) -> Floats:
-            return np.asarray(np.interp(depths, path[:, 2], wells.along(path)))
+            return np.asarray(np.interp(depths, np.maximum.accumulate(path[:, 2]), wells.along(path)))
 
         across = np.concatenate([x_of(path, np.linspace(*z, 100)) for path in paths])
         aside = room * self.plan.is_single_well  # waves that run along an absorbing edge are not absorbed

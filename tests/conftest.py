@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.rig import record
+from tests.rig import SOAK, record
 
-settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=2000 if SOAK else 60, database=None)
 settings.load_profile("quick")
 
 

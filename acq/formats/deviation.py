@@ -26,7 +26,7 @@ def read_deviation(path: Path) -> Floats:
     if not any(name.startswith(_INCLINATION) for name in table.names):
         return _from_offsets(table, depths)
     inclination, azimuth = _column(table, _INCLINATION, _DEGREES), _column(table, _AZIMUTH, _DEGREES, gaps=True)
-    _require(table, (inclination >= 0) & (inclination < np.radians(89)), "the inclination must be 0 to 89 degrees")
+    _require(table, (inclination >= 0) & (inclination <= np.radians(150)), "the inclination must be 0 to 150 degrees")
     _require(table, np.isfinite(azimuth) | (inclination == 0), "the azimuth is missing")
     azimuth, tilt = np.nan_to_num(azimuth), np.sin(inclination)
     tangents = np.column_stack([tilt * np.sin(azimuth), tilt * np.cos(azimuth), np.cos(inclination)])

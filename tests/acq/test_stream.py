@@ -1,24 +1,31 @@
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from socket import create_connection
 
 import msgspec
 import numpy as np
+import psutil
 import pytest
 import zmq
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from acq import Shot
+from acq.plan.changes import LIVE_KEYS
 from acq.run.replay import replay
 from acq.stream import client
-from acq.stream.address import endpoint
+from acq.stream.address import endpoint, port_of
 from acq.stream.client import command
 from acq.stream.feeds import FileFeed, LiveFeed
-from acq.stream.messages import Request
+from acq.stream.messages import Request, Status
 from acq.stream.server import Server
 from acq.survey.reader import SurveyFile
 from dsp import BadInput
-from tests.rig import SHOTS, read, until, waiting_daemon
+from tests.rig import SHOTS, SOAK, read, until, waiting_daemon
 
 
 def gather(feed, shots, count):
@@ -127,3 +134,86 @@ def test_a_file_that_is_replaced_is_read_from_its_start(small, tmp_path):
     gather(feed, [], SHOTS)
     shutil.copy(Path(__file__).parent.parent / "fixtures/format-1.xwell", tmp_path / "s")
     assert [shot.number for shot in feed.poll(0)[1:]] == [1, 2]
+
+
+def test_a_subscriber_that_stalls_or_dies_holds_up_nothing_and_the_stalled_one_catches_up(tmp_path):
+    many = {"sources": {"spacing": 0.5}, "receivers": {"spacing": 2}, "recording": {"listen_ms": 100, "stacks": 1}}
+    with waiting_daemon(tmp_path, pause_after=67, tool={"baud": 921_600}, **many) as run:
+        with closing(LiveFeed(run.address)) as stalled, closing(LiveFeed(run.address)) as dying:
+            until(lambda: stalled.poll(0.05) and dying.poll(0.05))
+            command(run.address, "start")
+            gather(dying, [], 2)
+            dying.close()
+            until(lambda: command(run.address, "status").state == "paused")
+            gather(stalled, shots := [], 67)
+    assert [shot.number for shot in shots] == list(range(1, 68))
+    assert all(np.array_equal(a.samples, b.samples) for a, b in zip(shots, read(run.path), strict=True))
+
+
+def test_what_is_queued_for_a_stalled_subscriber_is_bounded(small):
+    shot = replace(small.shots[0], samples=np.zeros((12, 20_000), np.float32))  # 1 MB
+    with closing(Server("0")) as server, SurveyFile(small.path) as survey:
+        server.start(small.path, lambda: Status(state="running", outline=survey.outline, path=""), None)
+        with closing(LiveFeed(server.address)) as stalled:
+            until(lambda: stalled.poll(0.05))
+            before = psutil.Process().memory_info().rss
+            for _ in range(400):
+                server.publish(shot)
+                time.sleep(0.002)
+            assert psutil.Process().memory_info().rss - before < 150e6
+
+
+@pytest.fixture(scope="module")
+def listening(tmp_path_factory):
+    with waiting_daemon(tmp_path_factory.mktemp("listening")) as run:
+        yield run
+
+
+values = st.recursive(
+    st.none() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text() | st.binary(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    max_leaves=5,
+)
+words = st.text(max_size=30) | st.builds(
+    "{}={}".format,
+    st.sampled_from(LIVE_KEYS),
+    st.sampled_from(["", "-1", "[]", "{a=1}", "nan", "1979-05-27", "1e99", "'"]),
+)
+requests = st.fixed_dictionaries(
+    {
+        "id": st.uuids().map(str),
+        "command": st.sampled_from(["shot", "note", "set", "undo", "reshoot", "tie", "x"]) | values,
+    },
+    optional={"shot": values, "text": words | values},
+)
+
+
+@settings(max_examples=5000 if SOAK else 300)
+@given(st.binary(max_size=300) | (values | requests).map(msgspec.msgpack.encode))
+def test_any_bytes_get_an_answer_and_the_daemon_goes_on(listening, data):
+    with closing(client.connect(zmq.REQ, listening.address)) as socket:
+        socket.send(data)
+        assert socket.poll(20_000)
+        reply = msgspec.msgpack.decode(socket.recv())
+        while reply["pending"]:
+            socket.send(data)
+            assert socket.poll(20_000)
+            reply = msgspec.msgpack.decode(socket.recv())
+    assert reply["error"] or reply["status"]["state"] == "ready"
+
+
+@given(st.binary(max_size=300))
+def test_bytes_that_are_not_even_zeromq_do_no_harm(listening, data):
+    for port in (port_of(listening.address), command(listening.address, "status").publish_port):
+        with create_connection(("127.0.0.1", port)) as raw:
+            raw.sendall(b"\xff" + bytes(8) + b"\x7f\x03" + data)
+    assert command(listening.address, "status").state == "ready"
+
+
+def test_an_oversized_request_is_refused_against_the_limit(listening):
+    with closing(client.connect(zmq.DEALER, listening.address)) as socket:
+        socket.send(msgspec.msgpack.encode(Request("big", "start", text="x" * 16_384)))
+        assert "over the limit of 16,384" in msgspec.msgpack.decode(socket.recv())["error"]
+        socket.send(msgspec.msgpack.encode(Request("huge", "start", text="x" * 10**7)))
+        assert not socket.poll(300)
+    assert command(listening.address, "status").state == "ready"

@@ -7,13 +7,18 @@ import numpy as np
 import pytest
 
 from acq import Survey
+from acq.plan.reading import make_job
+from acq.run.acquire import acquire
 from acq.survey.decoding import decode_again
 from acq.survey.reader import SurveyFile
 from acq.survey.schema import FORMAT_VERSION
 from acq.survey.shot import HEADER, Span, place_on_section
+from acq.survey.verify import verify
 from dsp import BadInput
 from qc.picking.picker import pick_shot
-from tests.rig import read
+from sim.simulator import Simulator
+from sim.world import Conditions
+from tests.rig import SOAK, read
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 
@@ -27,8 +32,10 @@ def test_a_survey_of_every_format_version_opens_whole(version, tmp_path):
     path = Path(shutil.copy(FIXTURES / f"format-{version}.xwell", tmp_path))
     with SurveyFile(path) as survey:
         assert (survey.info()["shots"], survey.info()["traces"], survey.info()["complete"]) == (2, 12, True)
-        assert 'name = "Format 1"' in survey.meta("plan_text")
+        assert f'name = "Format {version}"' in survey.meta("plan_text")
         assert "cable marked at 500 m" in [entry.text for entry in survey.log()]
+        assert verify(survey, ignore).problems() == []
+        assert survey.retired() == [1] * (version > 1)
         decode_again(survey, tmp_path / "again", {}, ignore)
     for stored, again in zip(read(path), read(tmp_path / "again"), strict=True):
         assert np.allclose(stored.samples, again.samples, atol=1e-6)
@@ -85,3 +92,59 @@ def test_station_spacing_is_found_through_the_scatter_of_measured_depths():
 def test_a_numpy_integer_names_a_shot(small):
     with Survey(small.path) as survey:
         assert survey.shot(np.int64(3)).number == 3
+
+
+def test_an_unfinished_survey_of_format_1_is_upgraded_and_resumed(tmp_path):
+    path = Path(shutil.copy(FIXTURES / "format-1.xwell", tmp_path))
+    with closing(sqlite3.connect(path)) as db, db:
+        db.executescript(
+            "DELETE FROM traces WHERE shot = 2; DELETE FROM records WHERE shot = 2; DELETE FROM shots WHERE number = 2"
+        )
+    with SurveyFile(path) as survey:
+        job, first = make_job(survey.meta("plan_text")), survey.shot(1)
+    with Simulator(job, Conditions(), 5000) as tools:
+        acquire(job, tools.ports, path, "0", ignore, wait=False)
+    with SurveyFile(path) as survey:
+        assert (survey.info()["format_version"], survey.info()["complete"]) == (FORMAT_VERSION, True)
+        assert verify(survey, ignore).problems() == []
+        assert np.array_equal(survey.shot(1).samples, first.samples)
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "UPDATE traces SET samples = zeroblob(800) WHERE id = 20",
+        "UPDATE traces SET flags = 'x' WHERE id = 20",
+        "DELETE FROM traces WHERE id = 20",
+        "UPDATE records SET counts = zeroblob(9) WHERE shot = 2",
+        "UPDATE records SET scales = clipped WHERE shot = 2",
+        "DELETE FROM records WHERE shot = 2",
+        "UPDATE shots SET sample_s = 2e-4 WHERE number = 2",
+        "DELETE FROM shots WHERE number = 2",
+        "UPDATE details SET about = '{}' WHERE shot = 2",
+    ],
+)
+def test_verify_names_the_damaged_shot(small, tmp_path, sql):
+    with closing(sqlite3.connect(shutil.copy(small.path, tmp_path / "s"))) as db, db:
+        db.execute(sql)
+    with SurveyFile(tmp_path / "s") as survey:
+        assert verify(survey, ignore).damaged_shots == [2]
+
+
+def test_a_flipped_byte_is_found_or_changes_no_shot(small, tmp_path):
+    whole, found = small.path.read_bytes(), 0
+    for at in np.random.default_rng(0).integers(100, len(whole), 3000 if SOAK else 150):
+        (tmp_path / "s").write_bytes(whole[:at] + bytes([whole[at] ^ 0x14]) + whole[at + 1 :])
+        try:
+            with SurveyFile(tmp_path / "s") as survey:
+                sound = verify(survey, ignore).is_sound
+        except BadInput:
+            sound = False
+        found += not sound
+        if sound:
+            for ours, theirs in zip(read(tmp_path / "s"), small.shots, strict=True):
+                assert (ours.samples.tobytes(), ours.headers.tobytes()) == (
+                    theirs.samples.tobytes(),
+                    theirs.headers.tobytes(),
+                )
+    assert found > 50

@@ -50,7 +50,7 @@ def test_real_surveys_give_their_owners_positions(data):
     [
         ("md_m,inc_deg,azi_deg\n100,1,0\n90,1,0", "line 3: depths must rise"),
         ("md_m,inc_deg,azi_deg\n100,1,", "line 2: the azimuth is missing"),
-        ("md_m,inc_deg,azi_deg\n100,120,0", "0 to 89"),
+        ("md_m,inc_deg,azi_deg\n100,200,0", "0 to 150"),
         ("md,inc_deg,azi_deg\n100,1,0", "md_m or md_ft"),
         ("depth_m,north_m,east_m\n0,6500000,400000", "offsets from the wellhead"),
         ("md_m,inc_deg,azi_deg\n160,1,0", "ends at 160.00 m, and the stations go down to 524.00 m"),
@@ -99,12 +99,16 @@ def test_a_gamma_ray_pass_finds_each_counters_error_and_the_depths_are_mended(tm
     assert pick_errors(record(tmp_path, Conditions(0.01, faults=("slip:source=1.3",)))).max() > 1
 
 
-def test_a_real_log_ties_to_a_noisy_pass_of_itself_and_not_to_another_interval(data):
-    log, depths = read_gamma(data / "las/F03-02.las"), np.arange(1700, 1740, 0.1)
-    noise = 2 * np.random.default_rng(0).standard_normal(depths.size)
-    found = tie(depths, 0.8 * np.interp(depths + 2.27, *log) + noise, *log, 5)
-    assert (found.is_sure, found.shift) == (True, pytest.approx(2.27, abs=0.05))
-    assert not any(tie(depths, np.interp(depths - away, *log) + noise, *log, 5).is_sure for away in range(100, 900, 40))
+def test_a_real_log_ties_to_a_noisy_pass_of_itself_and_never_to_another_interval(data):
+    log, noise = read_gamma(data / "las/F03-02.las"), 2 * np.random.default_rng(0).standard_normal(400)
+    shifts = []
+    for top in range(100, 2100, 100):
+        depths = top + 0.1 * np.arange(400)
+        right, wrong = (tie(depths, 0.85 * np.interp(depths + by, *log) + noise, *log, 5) for by in (2.27, -53))
+        assert not wrong.is_sure
+        shifts += [right.shift] * right.is_sure
+    assert len(shifts) >= 16  # clean chalk has no beds to tie to
+    assert shifts == pytest.approx([2.27] * len(shifts), abs=0.07)
 
 
 def test_beds_that_repeat_give_no_tie():

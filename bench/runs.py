@@ -1,0 +1,54 @@
+"""A simulated survey, shot by the commands themselves in two processes."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from acq.plan.reading import Changes
+from xwell.children import Children
+
+
+@dataclass(frozen=True)
+class Run:
+    survey: Path
+    rig_s: float  # on the simulator's clock
+    saved_at: list[float]  # in real time
+    peak_mb: float  # of the daemon
+
+
+def write_plan(folder: Path, text: str, changes: Changes) -> Path:
+    sections = tomllib.loads(text)
+    for name, value in changes.items():
+        section, key = name.split(".")
+        sections.setdefault(section, {})[key] = value
+    lines = (
+        f"{section}.{key} = {json.dumps(value)}\n" for section, keys in sections.items() for key, value in keys.items()
+    )
+    (folder / "plan.toml").write_text("".join(lines), "utf-8")
+    return folder / "plan.toml"
+
+
+def shoot(plan: Path, speed: float, listening: Callable[[str], object] = str) -> Run:
+    survey, saved_at, ended = plan.with_name("survey.xwell"), [], dict[str, Any]()
+    survey.unlink(missing_ok=True)
+    with Children() as children:
+        ports = children.start("sim", str(plan), "--speed", str(speed)).next_event()
+        words = ["acquire", str(plan), "--source", ports["source_port"], "--receiver", ports["receiver_port"]]
+        words += ["--out", str(survey), "--address", "0"]
+        with subprocess.Popen([sys.executable, "-m", "xwell", *words], stdout=subprocess.PIPE) as daemon:
+            for event in map(json.loads, daemon.stdout or ()):
+                if event["event"] == "listening":
+                    listening(event["address"])
+                elif event["event"] == "saved":
+                    saved_at.append(time.monotonic())
+                elif event["event"] == "ended":
+                    ended = event
+            peak = os.wait4(daemon.pid, 0)[2].ru_maxrss
+    return Run(survey, ended["rig_time_s"], saved_at, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
