@@ -139,6 +139,7 @@ def test_a_file_that_is_replaced_is_read_from_its_start(small, tmp_path):
 def test_a_subscriber_that_stalls_or_dies_holds_up_nothing_and_the_stalled_one_catches_up(tmp_path):
     many = {"sources": {"spacing": 0.5}, "receivers": {"spacing": 2}, "recording": {"listen_ms": 100, "stacks": 1}}
     with waiting_daemon(tmp_path, pause_after=67, tool={"baud": 921_600}, **many) as run:
+        assert run.job.schedule.shots == 68
         with closing(LiveFeed(run.address)) as stalled, closing(LiveFeed(run.address)) as dying:
             until(lambda: stalled.poll(0.05) and dying.poll(0.05))
             command(run.address, "start")
