@@ -48,9 +48,11 @@ class Winch:
         self._clock.keep_busy(self, self._settled)
 
     def stop(self, creep: float = 0.0) -> None:
+        """A running drum takes its time to come to rest."""
+        running = self.is_moving() and self.counter() != self._to
         self._from = self._to = self.counter() + creep
-        self._settled = 0.0
-        self._clock.keep_busy(self, 0.0)
+        self._settled = self._clock.now() + self._tool.settle_s if running else self._settled * self.is_moving()
+        self._clock.keep_busy(self, self._settled)
 
     def count_gamma(self, bins: wire.Gamma | None) -> None:
         self._bins, self._passed = bins, []

@@ -11,7 +11,7 @@ from acq.wire.messages import record_slots
 from dsp.arrays import Floats
 
 OPERATOR_S = 5.0  # for a person to answer a prompt
-PACKED_SHARE = 0.85  # of its bytes, that a noisy record keeps
+PACKED_SHARE = 0.9  # of its bytes, that a noisy record keeps
 TEST_SAMPLES, TEST_GATE_S = 128, 0.2
 _POLL_BYTES = 52  # a STATUS and its reply
 _COMMAND_BYTES, _CHANNEL_BYTES = 380, 10  # of a firing's commands and their replies

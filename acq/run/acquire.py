@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from acq.errors import Fault
-from acq.files import blaming
+from acq.files import blaming, printable
 from acq.plan.cautions import cautions
 from acq.plan.changes import stored_changes, value_of, with_changes
 from acq.plan.reading import Job
@@ -96,7 +96,13 @@ def _outline(job: Job, instruments: str) -> Outline:
         Span.of(wells.receiver.at(schedule.receiver_depths)[:, 2]),
     )
     return Outline(
-        uuid4().hex, survey.name or job.path.stem, survey.units, schedule.shots, schedule.traces, *spans, instruments
+        uuid4().hex,
+        survey.name or printable(job.path.stem),
+        survey.units,
+        schedule.shots,
+        schedule.traces,
+        *spans,
+        instruments,
     )
 
 

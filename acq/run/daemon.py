@@ -28,11 +28,12 @@ _RETRY_S = 0.2
 
 @dataclass(frozen=True)
 class Order:
-    """A command that waits for the shot in hand. `shots` is the last shot that had been saved when it was given."""
+    """A command that waits for the shot in hand. `shots` and `aborts` are the counts when it was given."""
 
     name: str
     text: str
     shots: int
+    aborts: int
     outcome: Outcome
 
 
@@ -99,6 +100,13 @@ class Daemon:
             self.log("info", f"the {name} alarm has cleared")
         self._server.publish()
 
+    def prompt(self, text: str) -> None:
+        """Ask this of a winch's operator, or with no text, nothing more."""
+        if text != self.status.prompt:
+            self.show(prompt=text)
+            if text:
+                self.report({"event": "prompt", "text": text})
+
     def quiet_s(self, since: float) -> float:
         """For how long since then nobody has been watching."""
         return time.monotonic() - max(since, self._server.last_heard)
@@ -154,6 +162,6 @@ class Daemon:
             return None
         if self.orders.qsize() >= _MOST_ORDERS:
             raise BadInput(f"{_MOST_ORDERS} commands are waiting already. Let them finish.")
-        self.orders.put(order := Order(name, text, self.status.shots, Outcome()))
+        self.orders.put(order := Order(name, text, self.status.shots, self.machine.aborts, Outcome()))
         self.machine.wake()
         return order.outcome

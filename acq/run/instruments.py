@@ -103,7 +103,7 @@ def _test_record(job: Job, trucks: Trucks, source: Input, meanwhile: Meanwhile) 
     stacks = min(_TONE_STACKS, receiver.limits.most_stacks) if source == Input.TONE else 1
     receiver.listen(wire.Listen(samples, job.interval_ns, 0, stacks, input=source, at_once=True), gains_db)
     reading = trucks.await_record(0, channels, meanwhile)
-    return np.asarray(receiver.read(0, channels, samples) * scales(reading, stacks, gains_db)[:, None])
+    return np.asarray(receiver.read(0, channels, samples, meanwhile) * scales(reading, stacks, gains_db)[:, None])
 
 
 def _test_time_break(job: Job, trucks: Trucks, meanwhile: Meanwhile) -> tuple[dict[str, Any], list[str]]:

@@ -2,9 +2,10 @@
 
 import shutil
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from acq.survey.decoding import decode_shot
 from acq.survey.shot import Shot
 from acq.survey.writer import Writer
 
+T = TypeVar("T")
 _SPARE_BYTES = 50_000_000  # beyond half as much again as the rest of the survey needs
 _JOURNAL_BYTES = 1_000_000
 _SHOTS_IN_HAND = 4  # being fired, in the tool, and waiting to be saved
@@ -37,6 +39,10 @@ class Keeper:
 
     def keep(self, fired: Fired, number: int, supersedes: list[int], status: dict[str, Any]) -> None:
         self._saves.append(self._thread.submit(self._save, fired, number, supersedes, status))
+
+    def write(self, job: Job, write: Callable[[Writer], T]) -> T:
+        """On the caller's thread, again and again if the disk refuses."""
+        return self._daemon.persist("saving", lambda: write(self._writer), job.plan.shooting.patience_s)
 
     def settle(self, backlog: int = 0) -> None:
         """Wait until no more than `backlog` shots are unsaved, and raise what kept one from being saved."""
@@ -64,11 +70,7 @@ class Keeper:
             number, fired.time, job.signature.spec.sample_s, job.wavelet, fired.headers, np.empty(0), "", number
         )
         shot = decode_shot(blank, fired.records, fired.decoder)
-        daemon.persist(
-            "saving",
-            lambda: self._writer.save(shot, fired.records, fired.drive_id, fired.details, supersedes),
-            job.plan.shooting.patience_s,
-        )
+        self.write(job, lambda writer: writer.save(shot, fired.records, fired.drive_id, fired.details, supersedes))
         self._has_failed = False
         daemon.announce(shot, **status)
         if supersedes:

@@ -31,7 +31,9 @@ class Ledger:
         self._missing = schedule.wanted & (self._owners == 0)
         self._missing[tuple(self.skipped.T)] = False
         self.fresh_shots = len(schedule.stops_with(self._missing))  # those left that are no re-shoots
-        again = np.isin(shots, [shot for shot, (mark, _) in survey.marks().items() if mark == Mark.RESHOOT])
+        asked = [shot for shot, (mark, _) in survey.marks().items() if mark == Mark.RESHOOT]
+        self.unfit = [shot for shot in asked if not self.fits(shot)]  # re-shoots that wait for other settings
+        again = np.isin(shots, list(set(asked) - set(self.unfit)))
         self._missing[sources[again], receivers[again]] = True
         self._route, self._passed = schedule.stops_with(self._missing), 0
         self._returned: deque[Stop] = deque()
@@ -55,6 +57,10 @@ class Ledger:
 
     def give_back(self, planned: PlannedShot) -> None:
         self._returned.append(planned.stop)
+
+    def fits(self, shot: int) -> bool:
+        """Whether one firing, as the tools are now set, would record all that this shot holds."""
+        return len(self._schedule.stops_with(self._owners == shot)) == 1
 
     def owners(self, pairs: tuple[Ints, Ints]) -> Ints:
         """The standing shot that holds each pair, or 0."""

@@ -10,6 +10,11 @@ def check_limits(job: Job, source: Source, receiver: Receiver) -> None:
     plan = job.plan
     _check_tool(job, source, Role.SOURCE, "sources.elements", plan.sources.elements, plan.element_spacing)
     _check_tool(job, receiver, Role.RECEIVER, "receivers.channels", plan.receivers.channels, plan.channel_spacing)
+    if plan.is_single_well and plan.sources.elements != source.identity.sensors:
+        raise BadInput(
+            f"sources.elements: in a single well it places the array, so it must be the {source.identity.sensors} "
+            f"that {source.link.name} has."
+        )
     recording, limits, name = plan.recording, receiver.limits, receiver.link.name
     if recording.stacks > limits.most_stacks:
         raise BadInput(f"recording.stacks: {name} sums at most {limits.most_stacks}. Use surface_stacks for more.")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -13,6 +13,7 @@ from acq.plan.changes import LIVE_KEYS, parse_changes, stored_changes, value_of,
 from acq.plan.schedule import PlannedShot
 from acq.run.daemon import Order
 from acq.run.limits import check_limits
+from acq.run.preparing import Result
 from acq.survey.reader import SurveyFile
 from acq.survey.shot import Mark
 from dsp.decode.shot import ShotDecoder
@@ -21,18 +22,19 @@ from dsp.errors import BadInput
 if TYPE_CHECKING:
     from acq.run.recorder import Recorder
 
-Result = dict[str, Any]
-NEED_STILL_TOOLS = ("test", "noise", "tie")
 _MOST_SHIFT_M = 100
 
 
 def carry_out(recorder: "Recorder", order: Order) -> Result:
     if order.name in ("test", "noise") and order.text:
         raise BadInput(f"{order.name} takes no words after it.")
-    with SurveyFile(recorder.path) as survey:
-        result = _ORDERS[order.name](recorder, survey, order)
-    recorder.reread()
-    return result
+    if order.name == "tie" and order.aborts != recorder.daemon.machine.aborts:
+        raise BadInput("the tie was aborted before it began.")
+    try:
+        with SurveyFile(recorder.path) as survey:
+            return _ORDERS[order.name](recorder, survey, order)
+    finally:
+        recorder.reread()
 
 
 def _set(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
@@ -69,6 +71,11 @@ def _reshoot(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
         recorder.daemon.log("info", f"{len(pairs):,} skipped traces are to be shot after all")
         return {"traces_to_shoot": len(pairs)}
     shots = _shots(survey, order)
+    if unfit := [shot for shot in shots if not recorder.ledger.fits(shot)]:
+        raise BadInput(
+            f"with the present elements, channels and pattern, no one firing repeats shot {unfit[0]}. Set them back, "
+            "or undo the shot, which is then shot anew in parts."
+        )
     recorder.writer.mark(dict.fromkeys(shots, Mark.RESHOOT))
     recorder.daemon.log("info", f"the crew asks to re-shoot shot {order.text or shots[0]}")
     return {"shots_to_reshoot": shots}
@@ -78,13 +85,14 @@ def _undo(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
     """A shot that an undone one superseded stands again, unless yet another holds any of its pairs."""
     shots = _shots(survey, order)
     marks = dict.fromkeys(shots, Mark.UNDONE)
-    for shot, (mark, cause) in survey.marks().items():
+    claimed: set[tuple[int, int]] = set()
+    for shot, (mark, cause) in sorted(survey.marks().items(), reverse=True):
         if mark == Mark.SUPERSEDED and cause in shots:
-            headers = survey.shot(shot).headers
-            if np.isin(
-                recorder.ledger.owners((headers["source_station"], headers["receiver_station"])), [0, *shots]
-            ).all():
+            pairs = survey.shot(shot).headers[["source_station", "receiver_station"]]
+            owners = recorder.ledger.owners((pairs["source_station"], pairs["receiver_station"]))
+            if np.isin(owners, [0, *shots]).all() and claimed.isdisjoint(pairs.tolist()):
                 marks[shot] = Mark.RESTORED
+                claimed.update(pairs.tolist())
     recorder.writer.mark(marks)
     restored = [shot for shot in marks if shot not in shots]
     again = f", so shot {', '.join(map(str, restored))} stands again" if restored else ""
@@ -122,11 +130,11 @@ def _tie(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:
     if not number:
         if not getattr(job.wells, end).gamma:
             raise BadInput(f"the plan has no {end}_well.gamma_log to tie to. Add it and resume, or give the shift.")
-        return recorder.tie(end)
+        return recorder.preparations.tie(end, recorder.until_halted())
     shift = float(number) * job.plan.metres if re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+", number.strip()) else math.inf
     if abs(shift) > _MOST_SHIFT_M:
         raise BadInput(f"tie {end} {number[:40]}: give a plain number, of up to {job.plan.length(_MOST_SHIFT_M)}.")
-    return recorder.tie(end, round(shift, 4))
+    return recorder.preparations.tie(end, recorder.until_halted(), round(shift, 4))
 
 
 def _shots(survey: SurveyFile, order: Order) -> list[int]:
@@ -145,6 +153,6 @@ _ORDERS: dict[str, Callable[["Recorder", SurveyFile, Order], Result]] = {
     "undo": _undo,
     "skip": _skip,
     "tie": _tie,
-    "test": lambda recorder, *_: recorder.test(),
-    "noise": lambda recorder, *_: recorder.noise(),
+    "test": lambda recorder, *_: recorder.preparations.test(recorder.until_halted()),
+    "noise": lambda recorder, *_: recorder.preparations.noise(recorder.until_halted()),
 }

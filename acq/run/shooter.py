@@ -1,16 +1,16 @@
 """One shot, from the move to the last firing."""
 
 import time
-from collections import Counter
-from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
 from acq.plan.reading import Job
-from acq.plan.schedule import PlannedShot, Stop
+from acq.plan.schedule import PlannedShot
 from acq.run.daemon import Daemon
 from acq.run.instruments import scales
 from acq.run.judge import Judge, describe_delay
+from acq.run.keeper import Keeper
 from acq.run.trucks import Meanwhile, Trucks
 from acq.run.uplink import Fired, Uplink
 from acq.run.winches import Winches
@@ -22,8 +22,6 @@ from dsp.decode.timing import Filters
 
 
 class Shooter:
-    """`failures` counts, for each stop, the tries that have gone wrong since a shot there last came up whole."""
-
     def __init__(
         self,
         job: Job,
@@ -31,12 +29,11 @@ class Shooter:
         winches: Winches,
         uplink: Uplink,
         daemon: Daemon,
-        add_drive: Callable[[Drive], int],
+        keeper: Keeper,
     ) -> None:
         self._trucks, self._winches, self._uplink, self._daemon = trucks, winches, uplink, daemon
-        self._add_drive = add_drive
+        self._keeper = keeper
         self.job, self.judge = job, Judge(job, trucks.receiver.limits)
-        self.failures: Counter[Stop] = Counter()
         self.test_flags: Ints = np.zeros(trucks.receiver.identity.sensors, int)
         self._drive: tuple[int, ShotDecoder] | None = None
 
@@ -58,21 +55,16 @@ class Shooter:
         if self._drive is None:
             self._drive = self._measure_drive(planned, while_moving, while_firing)
         self._move(planned.source_depth, planned.receiver_depth, while_moving)
-        depths = self._winches.depths(job)
-        headers = place_traces(job, planned, *depths)
-        headers["flags"] = self.test_flags[trucks.channels(job)][headers["channel"]]
-        details = Details(
-            tuple(round(depth, 4) for depth in depths),
-            tuple(tool.latest.temperature_100mc / 10 for tool in trucks.tools),
-            tuple(float(tool.latest.pressure_kpa) for tool in trucks.tools),
-            plan.sources.mode,
-            plan.sources.beam_deg * (plan.sources.mode == "beam"),
-        )
-        fired = Fired(job, planned, time.time(), headers, details, *self._drive)
-        self._uplink.shots.append(fired)
         elements = np.ones(plan.sources.elements, bool) if plan.beam else np.asarray(planned.wanted.any(axis=1))
+        fired = None
         for take in range(plan.recording.surface_stacks):
-            self._record(fired, elements, -1 if plan.recording.flip_polarity and take % 2 else 1, while_firing)
+            polarity = -1 if plan.recording.flip_polarity and take % 2 else 1
+            slot = self._await_slot(while_firing if take else while_moving)
+            at, reading, gains_db = self._record(planned, slot, elements, polarity, while_firing)
+            if fired is None:
+                fired = Fired(job, planned, at, *self._describe(planned), *self._drive)
+                self._uplink.shots.append(fired)
+            self._send(fired, slot, reading, polarity, gains_db)
 
     def place(self, planned: PlannedShot) -> str:
         """For the log."""
@@ -94,31 +86,49 @@ class Shooter:
         self._daemon.show(activity="measuring the drive")
         elements = np.resize(deepest + np.arange(1 - sources.independent, 1) >= 0, sources.elements)
         measured = self._trucks.measure_drive(job, elements, firing)
-        return self._add_drive(Drive(job.signature, measured)), ShotDecoder(job.signature, job.settings, measured)
+        drive_id = self._keeper.write(job, lambda writer: writer.add_drive(Drive(job.signature, measured)))
+        return drive_id, ShotDecoder(job.signature, job.settings, measured)
 
-    def _record(self, fired: Fired, elements: Bools, polarity: int, meanwhile: Meanwhile) -> None:
-        job, trucks, planned, limit = self.job, self._trucks, fired.planned, self.job.plan.shooting.reshoots
-        while (slot := self._uplink.free_slot(trucks.slots(job) if job.plan.shooting.overlap else 1)) is None:
+    def _await_slot(self, meanwhile: Meanwhile) -> int:
+        slots = self._trucks.slots(self.job) if self.job.plan.shooting.overlap else 1
+        while (slot := self._uplink.free_slot(slots)) is None:
             self._daemon.show(activity="sending")
             meanwhile()
-        self._daemon.show(activity="firing")
-        while True:
-            gains_db = self.judge.gains_db
-            reading = trucks.fire(job, slot, elements, polarity, gains_db, meanwhile)
-            self._winches.require_still(job)
-            objection = self.judge.objection(reading, np.asarray(planned.wanted.any(axis=0)))
-            if not objection or self.failures[planned.stop] >= limit:
-                break
-            self.failures[planned.stop] += 1
-            self.tell_of_reshoot(planned, f"{objection}.")
-        self.judge.accept(reading)
-        self._send(fired, slot, reading, polarity, gains_db)
+        return slot
 
-    def tell_of_reshoot(self, planned: PlannedShot, why: str) -> None:
-        count = self.failures[planned.stop]
-        text = f"re-shoot {count} of {self.job.plan.shooting.reshoots} at {self.place(planned)}: {why}"
+    def _record(
+        self, planned: PlannedShot, slot: int, elements: Bools, polarity: int, meanwhile: Meanwhile
+    ) -> tuple[float, Reading, Ints]:
+        """The time, reading and gains of the firing that is kept."""
+        self._daemon.show(activity="firing")
+        for tries in count(1):
+            at, gains_db = time.time(), self.judge.gains_db
+            reading = self._trucks.fire(self.job, slot, elements, polarity, gains_db, meanwhile)
+            self._winches.require_still(self.job)
+            objection = self.judge.objection(reading, np.asarray(planned.wanted.any(axis=0)))
+            if not objection or tries > self.job.plan.shooting.reshoots:
+                break
+            self.tell_of_reshoot(planned, tries, f"{objection}.")
+        self.judge.accept(reading)
+        return at, reading, gains_db
+
+    def _describe(self, planned: PlannedShot) -> tuple[Array, Details]:
+        """From the statuses at the end of the firing."""
+        tools, sources, depths = self._trucks.tools, self.job.plan.sources, self._winches.depths(self.job)
+        headers = place_traces(self.job, planned, *depths)
+        headers["flags"] = self.test_flags[self._trucks.channels(self.job)][headers["channel"]]
+        return headers, Details(
+            tuple(round(depth, 4) for depth in depths),
+            tuple(tool.latest.temperature_100mc / 10 for tool in tools),
+            tuple(float(tool.latest.pressure_kpa) for tool in tools),
+            sources.mode,
+            sources.beam_deg * (sources.mode == "beam"),
+        )
+
+    def tell_of_reshoot(self, planned: PlannedShot, tries: int, why: str) -> None:
+        text = f"re-shoot {tries} at {self.place(planned)}: {why}"
         self._daemon.log("warning", text)
-        self._daemon.report({"event": "reshoot", "try": count, "text": text})
+        self._daemon.report({"event": "reshoot", "try": tries, "text": text})
         self._daemon.show(reshoots=self._daemon.status.reshoots + 1)
 
     def _send(self, fired: Fired, slot: int, reading: Reading, polarity: int, gains_db: Ints) -> None:

@@ -42,7 +42,7 @@ class Machine:
     """Follows the table, from any thread, and tells `on_change` of each new state."""
 
     def __init__(self, on_change: Callable[[State], None]) -> None:
-        self.state, self.is_aborted = S.READY, False
+        self.state, self.aborts = S.READY, 0
         self._on_change = on_change
         self._changed = threading.Condition()
 
@@ -50,14 +50,8 @@ class Machine:
     def has_ended(self) -> bool:
         return not TRANSITIONS[self.state]
 
-    def take_abort(self) -> bool:
-        """Whether the crew has aborted since this was last asked."""
-        aborted = self.is_aborted
-        self.is_aborted &= not aborted
-        return aborted
-
     def command(self, name: str) -> None:
-        self.is_aborted |= name == "abort"  # before the change of state, whose entry in the log waits for the disk
+        self.aborts += name == "abort"  # before the change of state, whose entry in the log waits for the disk
         with self._changed:
             if name not in COMMANDS or not self.signal(name):
                 allowed = ", ".join(c for c in COMMANDS if TRANSITIONS[self.state].get(c, self.state) != self.state)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,21 @@ from acq.wire.tools import Reading, Receiver, Source, to_dac
 from dsp.arrays import Bools, Floats, Ints
 from dsp.errors import BadInput
 
-# Called whenever the host would otherwise wait. It says whether it found work, and may raise to end the wait.
-Meanwhile = Callable[[], bool]
 _LONGEST_POLL_S = 0.05
-_RECORDING_S = 120
+_RECORDING_S, _STOPPING_S = 120, 60
+
+
+@dataclass(frozen=True)
+class Meanwhile:
+    """What the host does whenever it would otherwise wait: `check`, which may raise, and then any `work`."""
+
+    check: Callable[[], None]
+    work: Callable[[], bool]
+
+    def __call__(self) -> bool:
+        """Whether there was work to do."""
+        self.check()
+        return self.work()
 
 
 @contextmanager
@@ -47,6 +59,7 @@ class Trucks:
 
     def __init__(self, source: Source, receiver: Receiver) -> None:
         self.source, self.receiver = self.tools = source, receiver
+        self.before_arming: Callable[[], None] = lambda: None  # the last word, which raises to keep the source silent
         self.instruments = f"{source.name}; {receiver.name}"
 
     @property
@@ -79,6 +92,14 @@ class Trucks:
             if not busy:
                 time.sleep(max(0, until - time.monotonic()))
 
+    def are_still(self) -> bool:
+        return all(tool.status().activity == Activity.IDLE for tool in self.tools)
+
+    def await_rest(self, meanwhile: Meanwhile) -> None:
+        self.wait(
+            self.are_still, meanwhile, _STOPPING_S, "a tool keeps moving, so it cannot be tested. Stop its winch."
+        )
+
     def channels(self, job: Job) -> range:
         return range(self.receiver.identity.sensors)[-job.plan.receivers.channels :]
 
@@ -96,7 +117,7 @@ class Trucks:
         """Fire once, and return what the monitor saw of each source. An unfired element gets the ideal."""
         self._play(job, job.signature.priming + 1, elements, 1, meanwhile)
         sensors = range(self.source.identity.sensors)[-elements.size :]
-        seen = self.source.read(0, sensors, job.signature.record_samples) / wire.MONITOR_FULL_SCALE
+        seen = self.source.read(0, sensors, job.signature.record_samples, meanwhile) / wire.MONITOR_FULL_SCALE
         if beam := job.plan.beam:
             return beam.combine(seen)
         return np.where(elements[:, None], seen, job.signature.drive).astype(np.float32)
@@ -134,6 +155,7 @@ class Trucks:
 
     def _play(self, job: Job, periods: int, elements: Bools, polarity: int, meanwhile: Meanwhile) -> None:
         spare = self.source.identity.sensors - elements.size
+        self.before_arming()
         self.source.fire(periods, sum(1 << spare + int(element) for element in np.flatnonzero(elements)), polarity)
         if (played := self.await_silence(job.firing_s * periods / job.periods, meanwhile).periods) != periods:
             raise Spoiled(f"{self.source.link.name} stopped after {played} of {periods} periods. Check its power.")

@@ -62,10 +62,15 @@ class Uplink:
             self.shots.pop()
 
     def drop_lost(self) -> list[PlannedShot]:
-        """Give up the shots whose records the receiver no longer has."""
+        """Give up the shots whose records the receiver no longer has, and the one that was being fired."""
+        self.drop_unfinished()
         lost = [shot for shot in self.shots if not all(map(self._is_held, shot.waiting))]
         self.shots = deque(shot for shot in self.shots if shot not in lost)
         return [shot.planned for shot in lost]
+
+    def drop_all(self) -> list[PlannedShot]:
+        lost, self.shots = [shot.planned for shot in self.shots], deque()
+        return lost
 
     def _is_held(self, download: Download) -> bool:
         try:

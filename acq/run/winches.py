@@ -76,6 +76,7 @@ class Winches:
             if winch.target == targets[end] and winch.tool.latest.activity == Activity.IDLE and is_there(end):
                 winch.rest = moving.pop(end).depth
                 continue
+            meanwhile.check()
             winch.target = math.nan
             winch.tool.move(targets[end] - winch.shift, by_hand=end in by_hand)
             limit_s += math.inf if end in by_hand else abs(winch.depth - targets[end]) / _SLOWEST_M_S
@@ -121,7 +122,7 @@ class Winches:
         depths = top - winch.shift + _GAMMA_STEP_M * np.arange(max(2, int((bottom - top) / _GAMMA_STEP_M)))
         winch.tool.count_gamma(depths[0], _GAMMA_STEP_M, depths.size)
         self.move(job, {end: top}, meanwhile)
-        counts = winch.tool.read(wire.GAMMA_SLOT, [0], depths.size)[0]
+        counts = winch.tool.read(wire.GAMMA_SLOT, [0], depths.size, meanwhile)[0]
         assert well.gamma is not None
         return tie(depths, np.where(counts < 0, np.nan, counts), *well.gamma, TIE_REACH_M)
 

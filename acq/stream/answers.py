@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from acq.errors import Fault
+from acq.files import printable
 from acq.stream import messages
 from acq.stream.messages import Reply, Request, Status
 from acq.survey.reader import SurveyFile
@@ -25,10 +26,17 @@ class Answers:
         self._obeyed: OrderedDict[tuple[str, str], Outcome] = OrderedDict()
 
     def status(self) -> Status:
-        log = []
+        log, status = [], self._status()
         with suppress(BadInput):  # the status matters most when the disk is failing
             log = self._survey.log(messages.LOG_LINES)
-        return msgspec.structs.replace(self._status(), log=log, publish_port=self._publish_port)
+        alarms = {name: printable(text) for name, text in status.alarms.items()}  # a file's name need not be Unicode
+        return msgspec.structs.replace(
+            status,
+            path=status.path.encode(errors="replace").decode(),
+            alarms=alarms,
+            log=log,
+            publish_port=self._publish_port,
+        )
 
     def answer(self, data: bytes, client: str, *, may_command: bool) -> Reply:
         if len(data) > messages.MAX_REQUEST_BYTES:
@@ -50,7 +58,9 @@ class Answers:
             done = outcome.done()
             return Reply(request.id, status=self.status(), pending=not done, result=outcome.result() if done else {})
         except (BadInput, Fault) as refusal:
-            return Reply(request.id, str(refusal))
+            return Reply(request.id, printable(str(refusal)))
+        except Exception as error:  # whatever it was, the next request may be the one that stops the source
+            return Reply(request.id, printable(f"the daemon failed to answer that: {error!r}"))
 
     def _shot(self, request: Request) -> Reply:
         if not 1 <= request.shot <= self._status().shots:

@@ -112,8 +112,12 @@ class SurveyFile:
             raise BadInput(f"{self.path} has no shot {number}. Its shots are 1 to {self.shot_count()}.")
         self._check_seal(number)
         rows = self._query(f"SELECT {', '.join(FIELDS)}, crc, samples FROM traces WHERE shot = ? ORDER BY id", number)
-        headers = np.array([row[:-2] for row in rows], HEADER)
-        if not rows or any(schema.trace_crc(h, row[-1]) != row[-2] for h, row in zip(headers, rows, strict=True)):
+        try:
+            headers = np.array([row[:-2] for row in rows], HEADER)
+            sound = all(schema.trace_crc(h, row[-1]) == row[-2] for h, row in zip(headers, rows, strict=True))
+        except (ValueError, TypeError, OverflowError):  # damage can give any column any type
+            sound = False
+        if not (rows and sound):
             raise self._damaged(f"shot {number} fails its checksum")
         samples = np.frombuffer(bytearray().join(row[-1] for row in rows), "<f4").reshape(len(rows), -1)
         time, sample_s, wavelet, *rest = found[0]

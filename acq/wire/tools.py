@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -56,10 +56,11 @@ class Tool:
     def abort(self, attempts: int = ATTEMPTS) -> None:
         self.link.ask(Command.ABORT, attempts=attempts)
 
-    def read(self, slot: int, sensors: Sequence[int], samples: int) -> Ints:
-        """(sensors, samples) of int16 from the tool's memory."""
+    def read(self, slot: int, sensors: Sequence[int], samples: int, between: Callable[[], object] = bool) -> Ints:
+        """(sensors, samples) of int16 from the tool's memory. `between` is called before each block."""
         download = Download(self, slot, sensors, samples, packed=False)
         while not download.is_whole:
+            between()
             download.step()
         return download.counts
 
@@ -163,7 +164,7 @@ class Receiver(Tool):
 
     def record_info(self, slot: int, sensors: Sequence[int]) -> Reading:
         first, size = wire.RecordInfo.size(), wire.ChannelInfo.size()
-        reply = self.link.ask(Command.RECORD_INFO, bytes([slot]), reply_bytes=first + (sensors[-1] + 1) * size + 20)
+        reply = self.link.ask(Command.RECORD_INFO, bytes([slot]), reply_bytes=first + self.identity.sensors * size + 20)
         info = self._parse(wire.RecordInfo, reply)
         each = np.array([self._parse(wire.ChannelInfo, reply, first + sensor * size).values() for sensor in sensors]).T
         levels = each[2] / wire.ADC_FULL_SCALE, each[3] / wire.RMS_STEPS / wire.ADC_FULL_SCALE

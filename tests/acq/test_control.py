@@ -15,6 +15,7 @@ from acq.survey.verify import verify
 from dsp import BadInput
 from qc.picking.picker import pick_shot
 from sim.earth import Description, Earth
+from sim.simulator import Simulator
 from sim.world import Conditions
 from tests.rig import EVERY_PAIR, SHOTS, TRACES, events, pairs, pick_errors, read, record, until, waiting_daemon
 
@@ -246,7 +247,45 @@ def test_a_pause_stops_the_winch(tmp_path):
         command(run.address, "start")
         until(lambda: run.tools.source.winch.is_moving())
         command(run.address, "pause")
-        assert (paused(run).shots, run.tools.source.winch.is_moving()) == (1, False)
+        assert paused(run).shots == 1
+        until(lambda: not run.tools.source.winch.is_moving(), 5)
+        assert run.tools.source.winch.counter() > 516
+
+
+@pytest.mark.parametrize("word", ["abort", "pause", "stop"])
+@pytest.mark.parametrize("during", ["measuring the drive", "sending"])
+def test_once_the_run_is_halted_no_firing_begins(tmp_path, word, during):
+    one_slot = {"tool": {"memory_samples": 1000, "baud": 1200, "winch_m_per_min": 600}, "shooting": {"tests": False}}
+    with waiting_daemon(tmp_path, speed=100, **one_slot) as run:
+        command(run.address, "start")
+        until(lambda: run.tools.source.firings and command(run.address, "status").activity == during)
+        command(run.address, word)
+        firings = run.tools.source.firings
+        until(lambda: run.events[-1].get("state") in ("paused", "stopped"))
+        assert run.tools.source.firings == firings
+
+
+def test_a_reshoot_that_one_firing_cannot_repeat_is_refused_or_waits(tmp_path):
+    with waiting_daemon(tmp_path, pause_after=2) as run:
+        command(run.address, "start")
+        paused(run)
+        ask(run, "reshoot", "1")
+        ask(run, "set", "elements=1")
+        with pytest.raises(BadInput, match="no one firing repeats shot 2"):
+            ask(run, "reshoot", "2")
+        assert "shot 1 cannot be re-shot" in command(run.address, "status").alarms["reshoot"]
+        shots = finish(run)
+    assert (shots[0].number, pairs(shots)) == (1, EVERY_PAIR)
+
+
+def test_tests_wait_for_a_moving_tool_and_are_not_forgotten(tmp_path, monkeypatch):
+    made = Simulator.__enter__
+    monkeypatch.setattr(
+        Simulator, "__enter__", lambda tools: tools.receiver.winch.move(300, by_hand=False) or made(tools)
+    )
+    monkeypatch.setattr("sim.winch.Winch.stop", lambda *_: None)  # as with an operator at the brake
+    run = record(tmp_path, Conditions(0.01, faults=("reversed:1",)), tool={"winch_m_per_min": 3})
+    assert run.shots[0].headers["flags"][0] == 16
 
 
 @pytest.mark.parametrize(

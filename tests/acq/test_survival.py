@@ -14,7 +14,7 @@ from acq.errors import Fault
 from acq.plan.reading import load_job
 from acq.run.acquire import acquire
 from acq.run.states import State
-from acq.stream.client import command, order
+from acq.stream.client import Client, command, order
 from acq.survey.reader import SurveyFile
 from acq.survey.verify import verify
 from acq.survey.writer import Writer
@@ -22,6 +22,7 @@ from acq.wire.link import Link
 from acq.wire.messages import Command
 from dsp import BadInput
 from sim.faults import parse_fault
+from sim.receiver import SimulatedReceiver
 from sim.world import Conditions
 from tests.rig import (
     EVERY_PAIR,
@@ -166,6 +167,35 @@ def test_with_nobody_watching_it_gives_up_and_can_be_resumed(tmp_path, fault):
     with pytest.raises(Fault, match=r"failed 3 times.*resume"):
         faulty(tmp_path, fault, shooting={"patience_s": 0.2})
     faulty(tmp_path)
+
+
+@pytest.mark.parametrize("failing", [Command.READ_PACKED, Command.LISTEN])
+def test_a_tool_that_greets_but_never_works_does_not_hold_the_daemon_for_ever(tmp_path, monkeypatch, failing):
+    answer = SimulatedReceiver.answer
+
+    def forgetful(tool, request):
+        tool._is_greeted &= request.command != failing
+        return answer(tool, request)
+
+    monkeypatch.setattr(SimulatedReceiver, "answer", forgetful)
+    with pytest.raises(Fault, match=r"has restarted.*resume"):
+        record(tmp_path, shooting={"patience_s": 0.2})
+
+
+def test_a_lost_link_is_tried_again_whatever_the_reshoots(tmp_path):
+    faulty(tmp_path, "clipped:2", "unplug:source=0.1@1", shooting={"reshoots": 0, "patience_s": 5})
+
+
+def test_a_damaged_shot_does_not_silence_the_daemon_and_can_be_shot_again(small, tmp_path):
+    with closing(sqlite3.connect(shutil.copy(small.path, tmp_path / "s.xwell"))) as db, db:
+        db.execute("UPDATE traces SET source_z = 'x' WHERE shot = 2")
+    with waiting_daemon(tmp_path) as run, closing(Client(run.address)) as client:
+        with pytest.raises(BadInput, match="shot 2 fails its checksum"):
+            client.ask("shot", shot=2)
+        order(run.address, "reshoot", "2")
+        command(run.address, "start")
+        assert run.ending.result() == State.COMPLETE
+    assert pairs(read(run.path)) == EVERY_PAIR
 
 
 @pytest.mark.parametrize(
