@@ -64,11 +64,10 @@ def _full_name(word: str) -> str:
     if found := [name for name in LIVE_KEYS if word in (name, name.partition(".")[2])]:
         return found[0]
     key = word.rpartition(".")[2]
-    if any(key in keys for keys in SECTIONS.values()):
-        raise BadInput(f"{word} cannot change during a run. `xwell ctl set` lists the keys that can.")
-    close = difflib.get_close_matches(key, [name.partition(".")[2] for name in LIVE_KEYS], 1)
+    close = difflib.get_close_matches(key, [name.partition(".")[2] for name in LIVE_KEYS], 1, 0.75)
+    why = "cannot change during a run" if any(key in keys for keys in SECTIONS.values()) else "is no key"
     raise BadInput(
-        f"{word[:40]}: no such key. " + (f"Did you mean {close[0]}?" if close else "`xwell ctl set` lists them.")
+        f"{word[:40]} {why}. " + (f"Did you mean {close[0]}?" if close else "`xwell ctl set` lists the keys.")
     )
 
 

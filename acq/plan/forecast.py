@@ -56,7 +56,10 @@ def forecast(job: Job) -> Forecast:
     sounding = np.flatnonzero(job.drives.any(axis=0))[-1] + 1
     drive_s = plan.sources.elements * (_row_s(job, sounding) + _row_s(job, samples))
     return Forecast(
-        setup_s=tests_s * plan.shooting.tests + tying_s + drive_s + fire_s * (job.signature.priming + 1) / job.periods,
+        setup_s=2 * tests_s * plan.shooting.tests
+        + tying_s
+        + drive_s
+        + fire_s * (job.signature.priming + 1) / job.periods,
         moving_s=float(moves_s.sum()),
         firing_s=schedule.shots * takes * fire_s,
         waiting_s=waiting_s,

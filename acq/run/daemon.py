@@ -24,6 +24,11 @@ Report = Callable[[dict[str, Any]], None]
 T = TypeVar("T")
 _MOST_ORDERS = 32
 _RETRY_S = 0.2
+_BY_URGENCY = ("temperature", "pressure", "link", "full", "saving", "shot", "space")  # by the last word of its name
+
+
+def _urgency(alarm: str) -> int:
+    return (*_BY_URGENCY, last := alarm.split()[-1]).index(last)
 
 
 @dataclass(frozen=True)
@@ -66,8 +71,19 @@ class Daemon:
         finally:
             self.ending.set()
             self.show(activity="", prompt="", remaining_s=None)
-            while not self.orders.empty():
-                self.orders.get().outcome.set_exception(BadInput(f"the run ended first: it is {self.machine.state}."))
+            self._refuse_orders(f"the run ended first: it is {self.machine.state}.")
+
+    def next_order(self) -> Order | None:
+        """One that its client has not withdrawn."""
+        with suppress(queue.Empty):
+            while not (order := self.orders.get_nowait()).outcome.set_running_or_notify_cancel():
+                pass
+            return order
+        return None
+
+    def _refuse_orders(self, why: str) -> None:
+        while order := self.next_order():
+            order.outcome.set_exception(BadInput(why))
 
     def show(self, **changes: Any) -> None:
         """Change fields of the status."""
@@ -90,7 +106,8 @@ class Daemon:
         with self._lock:
             if (before := self._alarms.get(name)) == text:
                 return
-            self._alarms = {key: words for key, words in (self._alarms | {name: text}).items() if words}
+            alarms = sorted((self._alarms | {name: text}).items(), key=lambda alarm: _urgency(alarm[0]))
+            self._alarms = {key: words for key, words in alarms if words}
             self.status = msgspec.structs.replace(self.status, alarms=self._alarms)
         if before is None:
             self.report({"event": "alarm", "alarm": name, "text": text})
@@ -119,6 +136,7 @@ class Daemon:
                 result = attempt()
             except Fault as fault:
                 self.alarm(name, str(fault))
+                self._refuse_orders(f"nothing was done, because {fault}")
                 if (
                     self.quiet_s(since) >= patience_s
                     or self.machine.state == State.STOPPING
@@ -150,6 +168,8 @@ class Daemon:
             raise BadInput(f"there is no command {name[:40]!r}. There are: {', '.join((*COMMANDS, *ORDERS))} and note.")
         if name in COMMANDS:
             self.machine.command(name)
+            if client or name == "abort":  # the others show as a change of state
+                self.log("info", f"{client or 'the crew'} gave the command {name}")
             return None
         if self._writer is None:
             raise BadInput(f"a replay takes no {name}, because it does not write the survey.")

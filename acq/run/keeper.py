@@ -56,9 +56,9 @@ class Keeper:
         except OSError as error:
             raise Fault(f"the disk of {self._folder} cannot be reached ({error.strerror}). Check it.") from None
         self._daemon.show(disk_free_mb=free // 1_000_000)
-        needed = shots_left * each
-        room = f"the disk of {self._folder} has {free / 1e6:,.0f} MB free, and the rest needs {needed / 1e6:,.1f} MB."
-        self._daemon.alarm("disk space", f"{room} Make room." if free < 1.5 * needed + _SPARE_BYTES else None)
+        short = 1.5 * shots_left * each + _SPARE_BYTES - free
+        room = f"the disk of {self._folder} has {free / 1e6:,.0f} MB free. Free {short / 1e6 + 0.5:,.0f} MB more."
+        self._daemon.alarm("disk space", room if short > 0 else None)
         if free < _SHOTS_IN_HAND * each + _JOURNAL_BYTES:
             raise Fault(f"the disk of {self._folder} is full, so nothing more is fired. Make room.")
 

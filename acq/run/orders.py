@@ -114,11 +114,15 @@ def _skip(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:
     pairs = np.concatenate([np.column_stack(planned.pairs) for planned in shots])
     owners = ledger.owners((pairs[:, 0], pairs[:, 1]))
     recorder.writer.skip(pairs[owners == 0], skipped=True)
-    recorder.writer.mark(dict.fromkeys(owners[owners > 0].tolist(), Mark.RESTORED))
+    recorder.writer.mark(dict.fromkeys(kept := np.unique(owners[owners > 0]).tolist(), Mark.RESTORED))
     recorder.daemon.log(
         "warning", f"the crew skipped {count:,} shot{'s' * (count > 1)}, from {recorder.shooter.place(shots[0])}"
     )
-    return {"skipped_shots": count, "skipped_traces": int(np.sum(owners == 0))}
+    return {
+        "skipped_shots": count,
+        "skipped_traces": int(np.sum(owners == 0)),
+        **({"reshoots_cancelled": kept} if kept else {}),
+    }
 
 
 def _tie(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from acq.errors import Spoiled
+from acq.plan.wells import TIE_REACH_M
 from acq.run.daemon import Daemon
 from acq.run.instruments import listen_to_noise, test_instruments
 from acq.run.keeper import Keeper
@@ -23,13 +24,18 @@ class Preparations:
             daemon,
         )
         self.tests_are_due = shooter.job.plan.shooting.tests
+        self.shot_since_test = False
 
     def test(self, meanwhile: Meanwhile) -> Result:
         daemon, job = self._daemon, self._shooter.job
         daemon.show(activity="testing the instruments")
         self._come_to_rest(meanwhile)
         tested = test_instruments(job, self._trucks, meanwhile)
-        self._shooter.test_flags, self.tests_are_due = tested.flags, False
+        if self.shot_since_test and (tested.flags & ~self._shooter.test_flags).any():
+            daemon.warn(
+                "a channel has gone bad since the last test, and its traces since then carry no flag. Look at them."
+            )
+        self._shooter.test_flags, self.tests_are_due, self.shot_since_test = tested.flags, False, False
         result = {**tested.figures, "failures": tested.failures}
         self._keeper.write(job, lambda writer: writer.add_check("test", result))
         daemon.report({"event": "tested", **result})
@@ -56,8 +62,9 @@ class Preparations:
             if not found.is_sure:
                 raise NoTie(
                     f"the {end}'s gamma-ray pass does not tie: it matches its log by {found.match:.2f} at a shift of "
-                    f"{job.plan.length(found.shift)}, and by {found.rival:.2f} at another. Check the log, or give the "
-                    f"shift with `xwell ctl tie {end} 0`."
+                    f"{job.plan.length(found.shift)}, and by {found.rival:.2f} at another. It searches "
+                    f"{job.plan.length(TIE_REACH_M)} each way. Check the log and the counter's zero, or give what "
+                    f"must be added to the counter with `xwell ctl tie {end} SHIFT`."
                 )
             shift, match = round(found.shift, 3), round(found.match, 3)
         result = {"tool": end, "shift_m": shift, "match": match}

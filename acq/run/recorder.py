@@ -125,7 +125,8 @@ class Recorder:
             if state in _HALTING:
                 self._halt()
             self._drain()
-            self._carry_out(self.daemon.orders.get())
+            if order := self.daemon.next_order():
+                self._carry_out(order)
         elif state in _HALTING:
             self._halt()
             self._drain()
@@ -140,6 +141,8 @@ class Recorder:
             self._shoot(planned)
         else:
             self._drain()
+            if self.job.plan.shooting.tests and self.preparations.shot_since_test:
+                self.preparations.test(self.until_halted())
             self._end("finish")
 
     def _shoot(self, planned: PlannedShot) -> None:
@@ -160,7 +163,7 @@ class Recorder:
         self._in_hand = planned
         self.shooter.shoot(planned, while_moving, self._unless(bool))
         self.ledger.take()
-        self._in_hand = None
+        self._in_hand, self.preparations.shot_since_test = None, True
         if not job.plan.shooting.overlap:
             self._drain()
         self._shooting_s, self._shots_fired = self._shooting_s + time.monotonic() - started, self._shots_fired + 1
@@ -181,8 +184,8 @@ class Recorder:
             return
         if event == "finish" or self._machine.state == State.STOPPING:
             with suppress(Fault):
-                self.trucks.receiver.status()
-            rig_s, reshoots = self.trucks.receiver.clock_s, self.daemon.status.reshoots
+                self.trucks.are_still()  # for their clocks
+            rig_s, reshoots = max(tool.clock_s for tool in self.trucks.tools), self.daemon.status.reshoots
             self.daemon.log("info", f"this run took {duration(rig_s)} by the tools' clock, with {reshoots} re-shoots")
             counts = {"reshoots": reshoots, "link_retries": self.trucks.retries}
             self.daemon.report({"event": "ended", "rig_time_s": round(rig_s, 1), **counts})

@@ -34,7 +34,7 @@ class Setbacks:
             raise Fault(str(fault))
         what = f"the shot at {self._shooter.place(planned)} failed {tries} time{'s' * (tries > 1)}: " if planned else ""
         self.held, self._held_at = Fault(f"{what}{fault}"), time.monotonic()
-        self._daemon.alarm("shot", f"{self.held} Then resume, skip or stop.")
+        self._daemon.alarm("shot", f"{self.held} Then resume{', skip' * bool(planned)} or stop.")
         self._daemon.machine.signal("pause")
         return False
 

@@ -158,4 +158,7 @@ class Trucks:
         self.before_arming()
         self.source.fire(periods, sum(1 << spare + int(element) for element in np.flatnonzero(elements)), polarity)
         if (played := self.await_silence(job.firing_s * periods / job.periods, meanwhile).periods) != periods:
-            raise Spoiled(f"{self.source.link.name} stopped after {played} of {periods} periods. Check its power.")
+            raise Spoiled(
+                f"{self.source.link.name} stopped after {played} of {periods} periods. "
+                "It lost power, or heard nothing from this computer for 3 s."
+            )

@@ -1,4 +1,4 @@
-"""Keeping an eye on the tools: their depths, and heat and pressure against their ratings."""
+"""Keeping an eye on the tools: their depths, their lines, and heat and pressure against their ratings."""
 
 import time
 
@@ -23,6 +23,8 @@ class Watch:
         for end, tool in zip(ENDS, tools, strict=True):
             if now - tool.heard > _ASKED_EVERY_S:
                 tool.status()
+            poor = f"the line to {tool.link.name} damages many frames, which slows the run. Check its cable and plugs."
+            daemon.alarm(f"{end} line", poor if tool.link.is_poor else None)
             readings = (
                 ("temperature", tool.latest.temperature_100mc / 10, tool.identity.rated_c, "°C"),
                 ("pressure", tool.latest.pressure_kpa / KPA_PER_PSI, tool.identity.rated_kpa / KPA_PER_PSI, "psi"),

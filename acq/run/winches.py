@@ -58,7 +58,7 @@ class Winches:
         self._winches[end].shift, self._winches[end].target = shift, math.nan
         self.tied.add(end)
 
-    def move(self, job: Job, targets: Mapping[str, float], meanwhile: Meanwhile) -> None:
+    def move(self, job: Job, targets: Mapping[str, float], meanwhile: Meanwhile, manner: str = "") -> None:
         """Run the winches at once. An operator is waited for however long it takes."""
         plan, limit_s = job.plan, 60.0
         moving = {end: self._winches[end] for end in self.ends(job) if end in targets}
@@ -69,8 +69,7 @@ class Winches:
         }
 
         def is_there(end: str) -> bool:
-            allowed = (plan.shooting.depth_tolerance or 0) * plan.metres or _share_of_station(job, end, _TOLERANCE)
-            return abs(self._winches[end].depth - targets[end]) <= allowed
+            return abs(self._winches[end].depth - targets[end]) <= _tolerance(job, end)
 
         for end, winch in list(moving.items()):
             if winch.target == targets[end] and winch.tool.latest.activity == Activity.IDLE and is_there(end):
@@ -81,19 +80,20 @@ class Winches:
             winch.tool.move(targets[end] - winch.shift, by_hand=end in by_hand)
             limit_s += math.inf if end in by_hand else abs(winch.depth - targets[end]) / _SLOWEST_M_S
 
+        has_run: set[str] = set()
+
         def arrived() -> bool:
             for end, winch in list(moving.items()):
                 if winch.tool.status().activity == Activity.MOVING:
+                    has_run.add(end)
                     continue
                 if is_there(end):
                     winch.target, winch.rest = targets[end], moving.pop(end).depth
                 elif end not in by_hand:
                     where = f"{plan.length(winch.depth)}, not {plan.length(targets[end])}"
                     raise Spoiled(f"{winch.tool.link.name} stopped at {where}. Check the winch.")
-            asked = [
-                f"the {end} to {plan.length(targets[end] - w.shift)}" for end, w in moving.items() if end in by_hand
-            ]
-            self._prompt(f"Bring {' and '.join(asked)} on the counter." if asked else "")
+            asked = [self._request(job, end, targets[end], end in has_run) for end in moving if end in by_hand]
+            self._prompt(f"Bring {' and '.join(asked)}{manner}." if asked else "")
             return not moving
 
         try:
@@ -121,10 +121,20 @@ class Winches:
         self.move(job, {end: bottom}, meanwhile)
         depths = top - winch.shift + _GAMMA_STEP_M * np.arange(max(2, int((bottom - top) / _GAMMA_STEP_M)))
         winch.tool.count_gamma(depths[0], _GAMMA_STEP_M, depths.size)
-        self.move(job, {end: top}, meanwhile)
+        self.move(job, {end: top}, meanwhile, ", slowly and evenly, for a gamma-ray log")
         counts = winch.tool.read(wire.GAMMA_SLOT, [0], depths.size, meanwhile)[0]
         assert well.gamma is not None
         return tie(depths, np.where(counts < 0, np.nan, counts), *well.gamma, TIE_REACH_M)
+
+    def _request(self, job: Job, end: str, target: float, has_run: bool) -> str:
+        winch, length = self._winches[end], job.plan.length
+        missed = has_run and winch.tool.latest.activity != Activity.MOVING
+        off = f" (it stopped at {length(winch.tool.latest.depth)}; be within {length(_tolerance(job, end))})"
+        return f"the {end} to {length(target - winch.shift)} on the counter{off * missed}"
+
+
+def _tolerance(job: Job, end: str) -> float:
+    return (job.plan.shooting.depth_tolerance or 0) * job.plan.metres or _share_of_station(job, end, _TOLERANCE)
 
 
 def _share_of_station(job: Job, end: str, share: float) -> float:

@@ -54,7 +54,12 @@ class Answers:
                 return self._shot(request)
             if not may_command:
                 raise BadInput(f"the key {client} may watch, but not command. Use one from the command folder.")
+            if request.command == "cancel":
+                asked = self._obeyed.get((client, request.text))
+                return Reply(request.id, status=self.status(), result={"cancelled": bool(asked and asked.cancel())})
             outcome = self._outcome(request, client)
+            if outcome.cancelled():
+                raise BadInput("that command was cancelled.")
             done = outcome.done()
             return Reply(request.id, status=self.status(), pending=not done, result=outcome.result() if done else {})
         except (BadInput, Fault) as refusal:

@@ -82,10 +82,16 @@ def order(
         raise BadInput(f"a {name} holds at most {messages.MAX_NOTE_CHARACTERS:,} characters. Split this one.")
     request = Request(uuid4().hex, name, text=text.encode(errors="replace").decode())
     with closing(Client(address, key)) as client:
-        while (reply := client.send(request)).pending:
-            if waiting and reply.status:
-                waiting(reply.status)
-            time.sleep(0.05)
+        try:
+            while (reply := client.send(request)).pending:
+                if waiting and reply.status:
+                    waiting(reply.status)
+                time.sleep(0.05)
+        except KeyboardInterrupt:
+            cancelled = client.send(Request(uuid4().hex, "cancel", text=request.id)).result.get("cancelled")
+            raise BadInput(
+                f"{name} was cancelled." if cancelled else f"too late to cancel: {name} has begun."
+            ) from None
     return reply
 
 

@@ -89,8 +89,10 @@ class SurveyFile:
         """The standing shots among such as "3, 7 10-12". A range passes over retired ones; a number must stand."""
         standing, found = np.array(self.standing(), int), set()
         for word in words.replace(",", " ").split() or [words]:
-            if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word)):
-                raise BadInput(f"{word[:40]!r} names no shot. Give numbers or ranges, such as 3 7 10-12.")
+            if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word)) or int(match[2] or 10**9) < int(
+                match[1]
+            ):
+                raise BadInput(f"{word[:40]!r} names no shot. Give numbers or rising ranges, such as 3 7 10-12.")
             if not (named := standing[(standing >= int(match[1])) & (standing <= int(match[2] or match[1]))]).size:
                 raise BadInput(
                     f"shot {word} is undone, superseded or not yet shot. The last shot is {self.shot_count()}."

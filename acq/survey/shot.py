@@ -82,7 +82,7 @@ class Shot:
 
 _CROSSTALK_MEND = "Picks may be false. Listen longer, or use Gold codes."
 _MENDS = {
-    Flag.CLIPPED: 'Lower recording.gain_db, or set it to "auto".',
+    Flag.CLIPPED: "Lower recording.gain_db, or any digital_gain_db.",
     Flag.DEAD: "Check the hydrophone.",
     Flag.NOT_FINITE: "Such traces are not picked.",
     Flag.REVERSED: "Its traces are upside down. Check the hydrophone's leads.",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acq.survey.reader import SurveyFile
+from acq.survey.shot import Mark
 from dsp.errors import BadInput
 
 _LISTED = 20
@@ -21,6 +22,7 @@ class Verdict:
     doubled_traces: int
     damaged_shots: list[int]
     file_faults: list[str]
+    reshoots_to_fire: list[int]
 
     @property
     def missing_traces(self) -> int:
@@ -42,6 +44,10 @@ class Verdict:
             found.append(f"{self.doubled_traces:,} traces repeat a pair of stations.")
         if self.missing_traces:
             found.append(f"{self.missing_traces:,} planned traces are missing. The same `xwell acquire` shoots them.")
+        if self.reshoots_to_fire:
+            found.append(
+                f"{len(self.reshoots_to_fire)} re-shoots were asked for and not fired. `xwell acquire` fires them."
+            )
         if self.skipped_traces:
             found.append(f"{self.skipped_traces:,} traces were skipped. `xwell ctl reshoot skipped` shoots them.")
         return found
@@ -69,12 +75,13 @@ def verify(survey: SurveyFile, progress: Callable[[int, int], None]) -> Verdict:
         progress(number, count)
     try:
         pairs, skipped = survey.recorded_pairs(), len(survey.skipped_pairs())
+        asked = [shot for shot, (mark, _) in survey.marks().items() if mark == Mark.RESHOOT]
     except (ValueError, TypeError) as refusal:
-        pairs, skipped, faults = np.zeros((0, 3), int), 0, [*faults, str(refusal)]
+        pairs, skipped, asked, faults = np.zeros((0, 3), int), 0, [], [*faults, str(refusal)]
     pairs = pairs[pairs[:, 2] <= count]
     placed = pairs[pairs[:, 0] >= 0, :2]  # imported traces have no stations
     doubled = len(placed) - len(np.unique(placed, axis=0))
     shots = np.unique(pairs[:, 2]).size
     return Verdict(
-        shots, records, len(pairs) - doubled, survey.outline.planned_traces, skipped, doubled, damaged, faults
+        shots, records, len(pairs) - doubled, survey.outline.planned_traces, skipped, doubled, damaged, faults, asked
     )

@@ -18,6 +18,7 @@ from dsp.errors import BadInput
 ATTEMPTS = 8
 _TURNAROUND_S = 0.25  # the longest that a tool may think before it replies
 _READ_S = 0.02
+_POOR = 3e-4  # damaged frames a byte
 _REMEMBERED_BYTES = 50_000  # over which the rate of damage is judged
 
 try:
@@ -53,6 +54,7 @@ class Link:
 
     def reopen(self) -> None:
         """Open the port again if it was unplugged. One that is only silent stays open, and so stays ours."""
+        self._bytes = self._failures = 0.0
         try:
             if not self._is_open:
                 self._port, self._is_open = self._open(), True
@@ -76,6 +78,11 @@ class Link:
             self._failures_in_a_row = 0
             raise self._silent(command, ATTEMPTS + 4)
         return reply
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether so much is being damaged that records come up markedly slower."""
+        return not self._failures_in_a_row and self._failures > max(ATTEMPTS + 1, _POOR * self._bytes)
 
     def block_bytes(self, most: int) -> int:
         """Long blocks waste less on headers, and short ones less on damage. The best is √(header / damage rate)."""

@@ -43,7 +43,8 @@ class Tool:
 
     def status(self) -> wire.Status:
         before, self.latest = self.latest, self._parse(wire.Status, self.link.ask(Command.STATUS))
-        self.clock_s += max(0, self.latest.clock_ms - before.clock_ms) / 1e3  # a restart sets it back
+        # A restart sets the clock back to 0.
+        self.clock_s += (self.latest.clock_ms - before.clock_ms * (self.latest.clock_ms >= before.clock_ms)) / 1e3
         self.heard = time.monotonic()
         return self.latest
 

@@ -278,6 +278,26 @@ def test_a_reshoot_that_one_firing_cannot_repeat_is_refused_or_waits(tmp_path):
     assert (shots[0].number, pairs(shots)) == (1, EVERY_PAIR)
 
 
+def test_a_channel_that_goes_bad_during_the_job_is_found_by_the_closing_test(tmp_path):
+    run = record(tmp_path, Conditions(0.01, faults=("reversed:2@3-",)))
+    assert [event["failures"] for event in events(run, "tested")] == [[], ["channel 2 is reversed"]]
+    assert "gone bad since the last test" in events(run, "warning")[-1]["text"]
+
+
+def test_an_order_whose_client_is_interrupted_is_withdrawn(tmp_path):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with waiting_daemon(tmp_path, speed=3, recording={"stacks": 200}, shooting={"tests": False}) as run:
+        command(run.address, "start")
+        until(lambda: run.tools.source.firings == 2)
+        with pytest.raises(BadInput, match="skip was cancelled"):
+            order(run.address, "skip", waiting=interrupt)
+        command(run.address, "abort")
+        status = paused(run)
+    assert (status.skipped, any("command abort" in entry.text for entry in status.log)) == (0, True)
+
+
 def test_tests_wait_for_a_moving_tool_and_are_not_forgotten(tmp_path, monkeypatch):
     made = Simulator.__enter__
     monkeypatch.setattr(

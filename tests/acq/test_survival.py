@@ -71,6 +71,7 @@ def test_on_a_bad_line_only_damaged_blocks_are_sent_again_and_the_data_are_the_s
     monkeypatch.setattr(Link, "try_block", noting)
     run = faulty(tmp_path_factory.mktemp("bad"), *faults, seed=seed)
     assert all(np.array_equal(a.samples, b.samples) for a, b in zip(run.shots, clean.shots, strict=True))
+    assert ("alarm", "receiver line") in alarms(run) or "bit" not in faults[0]
     assert run.tools.source.firings == clean.tools.source.firings
     assert sum(samples for arrived, samples in asked if arrived) == SHOTS * 4 * run.job.signature.record_samples
     assert 5 < sum(not arrived for arrived, _ in asked) <= events(run, "ended")[0]["link_retries"] <= run.tools.damaged

@@ -49,7 +49,7 @@ def verify(survey: SurveyPath, json: output.Json = False) -> None:
         verdict = verify(opened, progress)
     summary = {"sound": verdict.is_sound, "complete": verdict.traces >= verdict.planned_traces}
     output.result({**summary, **asdict(verdict), "missing_traces": verdict.missing_traces}, json, verdict.problems())
-    raise typer.Exit(1 if not verdict.is_sound else 3 if verdict.missing_traces else 0)
+    raise typer.Exit(1 if not verdict.is_sound else 3 if verdict.missing_traces or verdict.reshoots_to_fire else 0)
 
 
 def export(
