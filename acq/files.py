@@ -94,14 +94,14 @@ def require_output(path: Path, *inputs: Path) -> None:
     if is_database(path):
         raise BadInput(f"{path} holds a survey, and a survey is never overwritten. Name another file.")
     if path.suffix.lower() == ".toml" or _is_field_data(path):
-        raise BadInput(f"{path} is a plan or another program's SEG-Y, not an earlier output. Name another file.")
+        raise BadInput(f"{path} is a plan or another program's record, not an earlier output. Name another file.")
 
 
 def _is_field_data(path: Path) -> bool:
-    if path.suffix.lower() not in SEGY_SUFFIXES:
-        return False
     with path.open("rb") as file:
         start = file.read(FILE_HEADER_BYTES)
+    if path.suffix.lower() not in SEGY_SUFFIXES:
+        return start[:2] in (b"\x55\x3a", b"\x3a\x55") and b"\0" in start  # SEG-2
     return len(start) == FILE_HEADER_BYTES and OUR_MARK.encode("cp037") not in start
 
 

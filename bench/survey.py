@@ -32,7 +32,7 @@ async def _watch(address: str, shown: list[float]) -> View:
     async with app.run_test(size=(160, 48)) as pilot:
         while not (app.drawn.status and app.drawn.status.state == "ready"):
             await asyncio.sleep(0.1)
-        await pilot.press("s")
+        await pilot.press("s", "y")
         while not (app.follower.is_finished and len(shown) == len(app.follower.view.shots)):
             if (shots := len(app.drawn.shots)) > len(shown):
                 await app.wait_for_refresh()
@@ -56,7 +56,7 @@ def results() -> Iterator[Result]:
 
     world, picks, model = World(make_job(template()), Conditions()), view.picks, view.model
     true = np.array([world.first_arrivals(p["source_z"], np.array([p["receiver_z"]]))[0] for p in picks])
-    errors = np.nan_to_num(np.abs(picks["time"] - true), nan=np.inf) / view.shots[0].sample_s
+    errors = np.nan_to_num(np.abs(picks["time"] - true), nan=np.inf) / picks["sample_s"]
     detail = f"median {np.median(errors):.3f} samples, worst {errors.max():.2f}, of {picks.size:,} traces"
     yield Result("demo: half a sample / pick error", 0.5 / np.median(errors), 1, detail)
 

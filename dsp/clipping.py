@@ -21,3 +21,17 @@ def looks_clipped(record: Array) -> Bools:
         limit = np.iinfo(record.dtype).max
         clipped |= ((record >= limit) | (record <= -limit)).any(axis=1)
     return clipped
+
+
+def looks_saturated(traces: Array) -> Bools:
+    """The same for another recorder's traces, whose filters may have rippled the flat tops that an amplifier made."""
+    high, low = traces.max(axis=1, keepdims=True), traces.min(axis=1, keepdims=True)
+    sizes = np.abs(traces - (high + low) / 2) / np.maximum((high - low) / 2, 1e-37)
+    outer, inner = np.sum(sizes > 0.65, axis=1), np.sum((sizes > 0.3) & (sizes <= 0.65), axis=1)
+    is_even = np.abs(np.median(traces[:, ::4], axis=1, keepdims=True) - (high + low) / 2) < 0.125 * (high - low)
+    saturated = ((outer > 3.5 * inner + 4 * _LEAST_SAMPLES) & is_even[:, 0]) | np.isin(
+        np.maximum(high, -low)[:, 0], (32_767, 32_768)
+    )
+    piled = np.flatnonzero(np.maximum(np.sum(traces == high, axis=1), np.sum(traces == low, axis=1)) > _LEAST_SAMPLES)
+    saturated[piled] |= looks_clipped(traces[piled])
+    return np.asarray(saturated)

@@ -1,41 +1,69 @@
 """The tables of picks and of models."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from acq.formats.tables import SECONDS, read_table, write_table
-from acq.survey.shot import Shot
-from dsp.arrays import Array, Bools
+from acq.survey.shot import Edit, Shot
+from dsp.arrays import Array, Bools, Floats
 from dsp.errors import BadInput
-from qc.picking.picker import GEOMETRY, PICK, pick_shot
+from qc.picking.picker import GEOMETRY, PICK, samples_of
+from qc.picking.table import pick_survey
 
 if TYPE_CHECKING:  # picking should not wait for the solver's imports
     from qc.tomo.invert import Model
 
-_PICK_COLUMNS = ("file", "trace", *(f"{name}_m" for name in GEOMETRY), "time_ms", "error_ms", "phase", "sample")
+_PICK_COLUMNS = (
+    "file",
+    "trace",
+    *(f"{name}_m" for name in GEOMETRY),
+    "time_ms",
+    "error_ms",
+    "phase",
+    "sample",
+    "picked_by",
+)
 _P_WAVE = {"", "p", "pg", "direct", "first"}
 
 
-def write_picks(path: Path, shots: Iterable[Shot], name: str) -> Array:
+def write_picks(path: Path, shots: Iterable[Shot], edits: Sequence[Edit], name: str) -> Array:
     """Pick the shots, and return a row of PICK for each trace. Recorded traces are numbered through the file `name`."""
-    found = [np.zeros(0, PICK)]
+    places: list[tuple[str, int]] = []
+
+    def noting() -> Iterator[Shot]:
+        for shot in shots:
+            numbers = shot.headers["trace"] if shot.file else len(places) + 1 + np.arange(shot.headers.size)
+            places.extend((shot.file or name, number) for number in numbers.tolist())
+            yield shot
+
+    picks, horizons = pick_survey(noting(), edits)
 
     def rows() -> Iterator[list[object]]:
-        traces = 0
-        for shot in shots:
-            found.append(picks := pick_shot(shot))
-            numbers = shot.headers["trace"] if shot.file else traces + 1 + np.arange(picks.size)
-            traces += picks.size
-            for number, (*places, time, error, sample) in zip(numbers.tolist(), picks.tolist(), strict=True):
-                if np.isfinite(time):
-                    measures = round(time * 1e3, 6), float(f"{error * 1e3:.3g}"), "P", round(sample, 3)
-                    yield [shot.file or name, number, *(round(place, 4) for place in places), *measures]
+        for phase, times in {"P": picks["time"], **horizons}.items():
+            chosen = np.flatnonzero(np.isfinite(times))
+            each = picks[chosen]
+            each["time"] = times[chosen]
+            columns = (each[list(GEOMETRY)], each["time"] * 1e3, each["error"] * 1e3, samples_of(each), each["by_hand"])
+            for row, where, time, error, sample, by_hand in zip(chosen, *(c.tolist() for c in columns), strict=True):
+                stated, who = (
+                    float(f"{error:.3g}") if phase == "P" else "",
+                    "person" if by_hand or phase != "P" else "auto",
+                )
+                yield [
+                    *places[row],
+                    *(round(x, 4) for x in where),
+                    round(time, 6),
+                    stated,
+                    phase,
+                    round(sample, 3),
+                    who,
+                ]
 
     write_table(path, _PICK_COLUMNS, rows())
-    return np.concatenate(found)
+    return picks
 
 
 def read_picks(path: Path) -> tuple[Array, list[str]]:
@@ -46,7 +74,7 @@ def read_picks(path: Path) -> tuple[Array, list[str]]:
         picks[name] = table.length(name)
     picks["time"] = table.quantity("time", SECONDS)
     errors = table.quantity("error", SECONDS, required=False)
-    picks["error"], picks["sample"] = np.nan if errors is None else errors, np.nan
+    picks["error"] = np.nan if errors is None else errors
     timed = np.isfinite(picks["time"])
     for name in GEOMETRY:
         if (gaps := np.flatnonzero(timed & ~(np.abs(picks[name]) < 1e9))).size:
@@ -75,7 +103,9 @@ def _far_from_the_rest(picks: Array) -> Bools:
     return np.asarray(np.any((places < low - margin) | (places > high + margin), axis=(0, 1)))
 
 
-def write_model(path: Path, model: "Model") -> None:
+def write_model(path: Path, model: "Model", uncertainty: Floats | None = None) -> None:
     x, z = model.grid.centres()
-    columns = (x.round(6), z.round(6), model.velocity.round(2), model.rays)
-    write_table(path, ("x_m", "z_m", "velocity_m_s", "rays"), zip(*(c.ravel().tolist() for c in columns), strict=True))
+    columns = {"x_m": x.round(6), "z_m": z.round(6), "velocity_m_s": model.velocity.round(2), "rays": model.rays}
+    if uncertainty is not None:
+        columns["uncertainty_m_s"] = uncertainty.round(2)
+    write_table(path, list(columns), zip(*(column.ravel().tolist() for column in columns.values()), strict=True))

@@ -6,6 +6,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from acq.formats.seg2_read import Seg2File, is_seg2
 from acq.formats.segy_read import SegyFile
 from acq.survey.shot import Flag, Outline, Shot, Span, place_on_section
 from acq.survey.writer import new_survey, require_new, sole_writer
@@ -22,7 +23,7 @@ class Files:
             if path.resolve() in seen:
                 raise BadInput(f"{path} is named twice, which would double its traces. Name it once.")
             seen.add(path.resolve())
-        self._files = [SegyFile(path, wavelet) for path in paths]
+        self._files = [Seg2File(path, wavelet) if is_seg2(path) else SegyFile(path, wavelet) for path in paths]
         headers = np.concatenate([file.headers for file in self._files])
         is_data = headers["flags"] & Flag.AUXILIARY == 0
         placed = is_data if is_data.any() else ~is_data  # an auxiliary trace may have no position
@@ -32,11 +33,11 @@ class Files:
         ends = np.cumsum([file.headers.size for file in self._files])
         for file, part in zip(self._files, np.split(headers, ends[:-1]), strict=True):
             file.headers = part
-        self.warnings = [warning for file in self._files for warning in file.warnings]
+        self.warnings = list(dict.fromkeys(warning for file in self._files for warning in file.warnings))
         if not is_data.all():
             self.warnings.append(f"{np.sum(~is_data):,} traces are auxiliary by bytes 29-30, and are not picked.")
         if not (data["source_z"].any() or data["receiver_z"].any()):
-            self.warnings.append(f"{paths[0]} gives no depths (bytes 41-52): it can be picked, but not inverted.")
+            self.warnings.append(f"{paths[0]} gives no depths: it can be picked, but not inverted.")
         self.outline = Outline(
             id=uuid4().hex,
             name=paths[0].stem.encode(errors="replace").decode(),
@@ -46,7 +47,7 @@ class Files:
             x=Span.of(np.concatenate([data["source_x"], data["receiver_x"]])),
             source_z=Span.of(data["source_z"]),
             receiver_z=Span.of(data["receiver_z"]),
-            instruments="imported from SEG-Y",
+            instruments="imported from " + ("SEG-2" if isinstance(self._files[0], Seg2File) else "SEG-Y"),
         )
 
     def shots(self) -> Iterator[Shot]:

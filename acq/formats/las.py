@@ -1,40 +1,55 @@
-"""The gamma-ray curve of a LAS log."""
+"""Curves of a LAS log."""
 
 import io
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
 
 from acq.files import read_text
+from acq.units import METRES
 from dsp.arrays import Floats
 from dsp.errors import BadInput
 
-_NAMES = ("GR", "GAMMA", "GAMN", "GRC", "GRD", "SGR", "CGR", "ECGR", "HSGR")
+_SONIC = ("DT", "DTC", "DTCO", "DTP", "AC", "SONIC")
+_GAMMA = ("GR", "GAMMA", "GAMN", "GRC", "GRD", "SGR", "CGR", "ECGR", "HSGR")
 
 
 def read_gamma(path: Path) -> tuple[Floats, Floats]:
     """Rising depths in metres, and readings with NaN for gaps."""
+    return _read(path, _GAMMA, "gamma-ray curve. Name it GR")[:2]
+
+
+def read_for_display(path: Path) -> tuple[Floats, Floats, bool]:
+    """The sonic log as m/s if there is one, and else the gamma-ray log; and whether it is the first."""
+    depths, values, name, unit = _read(path, (*_SONIC, *_GAMMA), "sonic or gamma-ray curve. Name one DT or GR")
+    if name not in _SONIC:
+        return depths, values, False
+    if not (per := re.search(r"/(F|M)", unit.upper())):
+        raise BadInput(f"{path}: the unit of {name} is {unit[:20]!r}. Give it as US/F or US/M.")
+    return depths, 1e6 * METRES["ft" if per[1] == "F" else "m"] / np.where(values > 0, values, np.nan), True
+
+
+def _read(path: Path, names: tuple[str, ...], wanted: str) -> tuple[Floats, Floats, str, str]:
     import lasio  # only a plan that ties depth pays for it
 
     logging.getLogger("lasio").setLevel(logging.CRITICAL)
     text = read_text(path, "a LAS log", limit_mb=100)
     try:
         log = lasio.read(io.StringIO(text))
-        curves = {curve.original_mnemonic.upper(): curve.data for curve in reversed(log.curves)}
+        curves = {curve.original_mnemonic.upper(): curve for curve in reversed(log.curves)}
     except Exception as error:  # lasio has no one type for a malformed file
         raise BadInput(f"{path} cannot be read as a LAS log ({str(error)[:100]}). Check the file.") from None
-    name = next((name for name in _NAMES if name in curves), None)
+    name = next((name for name in names if name in curves), None)
     if name is None:
-        raise BadInput(
-            f"{path} has no gamma-ray curve. Name it GR; the curves are {', '.join(curves)[:200] or 'none'}."
-        )
+        raise BadInput(f"{path} has no {wanted}; the curves are {', '.join(curves)[:200] or 'none'}.")
     try:
-        depths, values = np.asarray(log.depth_m, float), np.array(curves[name], float)
+        depths, values = np.asarray(log.depth_m, float), np.array(curves[name].data, float)
     except lasio.exceptions.LASUnknownUnitError:
         raise BadInput(f"{path} does not say whether its depths are in M or FT. Give the first curve a unit.") from None
     except (TypeError, ValueError):
         raise BadInput(f"{path} has text among its depths or under {name}. Check its ~A section.") from None
     values[values < 0] = np.nan  # logs often use another null than they declare
     order = np.argsort(depths)[: np.isfinite(depths).sum()]
-    return depths[order], values[order]
+    return depths[order], values[order], name, str(curves[name].unit)

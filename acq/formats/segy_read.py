@@ -65,14 +65,12 @@ class SegyFile:
     def _find_byte_order(self, start: bytes) -> tuple[str, Any]:
         if is_database(self.path):
             raise self._refuse("this is a survey or another database, not SEG-Y. Use it as it is.")
-        if start[:2] in (b"\x55\x3a", b"\x3a\x55"):
-            raise self._refuse("this is SEG-2, which xwell does not read. Export it from the recorder as SEG-Y.")
         for order in "><" if len(start) == layout.FILE_HEADER_BYTES else "":
             binary = np.frombuffer(start, layout.binary_header(order), 1, layout.TEXT_BYTES)[0]
             if binary["format"] in layout.SAMPLE_TYPES:
                 return order, binary
         raise self._refuse(
-            "this is not SEG-Y with a known sample format at bytes 3225-3226. Check that it is the right file."
+            "this is neither SEG-2 nor SEG-Y with a known sample format at bytes 3225-3226. Check the file."
         )
 
     def _find_traces(self) -> None:

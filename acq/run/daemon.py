@@ -164,7 +164,7 @@ class Daemon:
 
     def _obey(self, request: Request, client: str) -> Outcome | None:
         name, text = request.command, request.text.strip()
-        if name not in (*COMMANDS, *ORDERS, "note"):
+        if name not in (*COMMANDS, *ORDERS, "note", "pick"):
             raise BadInput(f"there is no command {name[:40]!r}. There are: {', '.join((*COMMANDS, *ORDERS))} and note.")
         if name in COMMANDS:
             self.machine.command(name)
@@ -177,6 +177,12 @@ class Daemon:
             raise BadInput(f"a {name} needs 1 to {MAX_NOTE_CHARACTERS:,} characters.")
         if self.ending.is_set():
             raise BadInput(f"the run is {self.machine.state}, and takes no more commands.")
+        if name == "pick":
+            if any(edit.shot > self.status.shots for edit in request.edits):
+                raise BadInput("a pick must be of a shot that has been saved.")
+            (saved := Outcome()).set_result({"edits": self._writer.add_edits(request.edits)})
+            self._server.publish()
+            return saved
         if name == "note":
             self._writer.log("note", f"{client}: {text}" if client else text)
             return None

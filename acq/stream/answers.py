@@ -26,15 +26,16 @@ class Answers:
         self._obeyed: OrderedDict[tuple[str, str], Outcome] = OrderedDict()
 
     def status(self) -> Status:
-        log, status = [], self._status()
+        log, edits, status = [], 0, self._status()
         with suppress(BadInput):  # the status matters most when the disk is failing
-            log = self._survey.log(messages.LOG_LINES)
+            log, edits = self._survey.log(messages.LOG_LINES), self._survey.edit_count()
         alarms = {name: printable(text) for name, text in status.alarms.items()}  # a file's name need not be Unicode
         return msgspec.structs.replace(
             status,
             path=status.path.encode(errors="replace").decode(),
             alarms=alarms,
             log=log,
+            edits=edits,
             publish_port=self._publish_port,
         )
 
@@ -50,8 +51,11 @@ class Answers:
                 raise BadInput(f"the daemon speaks stream version {messages.VERSION}, not {request.version}.")
             if request.command == "status":
                 return Reply(request.id, status=self.status())
-            if request.command == "shot":
+            if request.command in ("shot", "raw"):
                 return self._shot(request)
+            if request.command == "edits":
+                edits = self._survey.edits(min(max(request.shot, 0), 2**62), messages.EDITS_A_REPLY)
+                return Reply(request.id, edits=edits, survey=self._status().outline.id)
             if not may_command:
                 raise BadInput(f"the key {client} may watch, but not command. Use one from the command folder.")
             if request.command == "cancel":
@@ -70,6 +74,9 @@ class Answers:
     def _shot(self, request: Request) -> Reply:
         if not 1 <= request.shot <= self._status().shots:
             raise BadInput(f"there is no shot {request.shot} yet.")
+        if request.command == "raw":
+            samples = self._survey.raw(request.shot).astype("<f4")
+            return Reply(request.id, result={"channels": len(samples), "samples": samples.tobytes()})
         shot = messages.pack_shot(self._survey.shot(request.shot))
         return Reply(request.id, shot=shot, survey=self._status().outline.id)
 

@@ -1,4 +1,4 @@
-"""A survey's shots, each once and in order, from a daemon or from the file.
+"""A survey's shots and edits, each once and in order, from a daemon or from the file.
 
 Each feed is used by one thread. `poll` returns a status before any shot of that survey. A status of another survey
 means that shots start again from 1.
@@ -18,13 +18,16 @@ from acq.stream.client import Client, NoDaemon, connect
 from acq.stream.keys import ClientKey
 from acq.stream.messages import Status
 from acq.survey.reader import SurveyFile
-from acq.survey.shot import Shot
+from acq.survey.shot import Edit, Shot
 from dsp.errors import BadInput
 
 LOST, ON_FILE = "daemon lost", "on file"
 ENDED = ("complete", "stopped", "failed")
 _BATCH = 16
 _SILENCE_S = 6 * messages.HEARTBEAT_S
+
+
+News = Status | Shot | Edit
 
 
 def _batch(first: int, last: int) -> range:
@@ -37,6 +40,7 @@ def _on_file(survey: SurveyFile) -> dict[str, Any]:
         "traces": survey.trace_count(),
         "retired": survey.retired(),
         "skipped": len(survey.skipped_pairs()),
+        "edits": survey.edit_count(),
         "outline": survey.outline,
         "log": survey.log(messages.LOG_LINES),
     }
@@ -45,23 +49,24 @@ def _on_file(survey: SurveyFile) -> dict[str, Any]:
 class FileFeed:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._id, self._next = "", 1
+        self._id, self._next, self._edits = "", 1, 0
         self._behind = True
 
     def close(self) -> None:
         """The file is open only during a poll, so that a daemon can fold its journal away."""
 
-    def poll(self, timeout_s: float) -> list[Status | Shot]:
+    def poll(self, timeout_s: float) -> list[News]:
         if not self._behind:
             time.sleep(timeout_s)
         with SurveyFile(self._path) as survey:
             if survey.outline.id != self._id:
-                self._id, self._next = survey.outline.id, 1
+                self._id, self._next, self._edits = survey.outline.id, 1, 0
             status = Status(state=ON_FILE, path=str(self._path), **_on_file(survey))
             shots = [survey.shot(n) for n in _batch(self._next, status.shots)]
-        self._next += len(shots)
+            edits = survey.edits(self._edits)
+        self._next, self._edits = self._next + len(shots), self._edits + len(edits)
         self._behind = self._next <= status.shots
-        return [status, *shots]
+        return [status, *shots, *edits]
 
 
 class LiveFeed:
@@ -71,15 +76,15 @@ class LiveFeed:
         self._client, self._key = Client(address, key), key
         self._subscriber: zmq.Socket[bytes] | None = None
         self._status: Status | None = None
-        self._next = 1
+        self._next, self._edits = 1, 0
         self._heard = self._asked = 0.0
-        self._news: list[Status | Shot] = []
+        self._news: list[News] = []
 
     def close(self) -> None:
         self._client.close()
         self._unsubscribe()
 
-    def poll(self, timeout_s: float) -> list[Status | Shot]:
+    def poll(self, timeout_s: float) -> list[News]:
         self._news = []
         try:
             if self._subscriber is not None:
@@ -89,6 +94,9 @@ class LiveFeed:
             for number in self._missing():
                 if not self._fetch(number):
                     break
+            if self._status and self._status.edits > self._edits:
+                reply = self._client.ask("edits", shot=self._edits, attempts=1)
+                self._take_edits(reply.edits if reply.survey == self._status.outline.id else [])
         except NoDaemon:
             self._without_daemon()
         return self._news
@@ -136,9 +144,13 @@ class LiveFeed:
     def _take_status(self, status: Status) -> None:
         self._heard = time.monotonic()
         if self._status and status.outline.id != self._status.outline.id:
-            self._next = 1
+            self._next, self._edits = 1, 0
         self._status = status
         self._news.append(status)
+
+    def _take_edits(self, edits: list[Edit]) -> None:
+        self._edits += len(edits)
+        self._news += edits
 
     def _take_shot(self, shot: Shot) -> None:
         if shot.number == self._next:
@@ -150,20 +162,21 @@ class LiveFeed:
         if status is None or (status.state not in ENDED and time.monotonic() - self._heard < _SILENCE_S):
             return
         self._unsubscribe()
-        if status.state in (*ENDED, LOST) and not self._missing():
-            return
+        is_news = status.state not in (*ENDED, LOST) or bool(self._missing())
         if status.state not in ENDED:
             status = msgspec.structs.replace(status, state=LOST, activity="", prompt="", remaining_s=None)
-        shots = []
+        shots, edits = [], []
         with suppress(BadInput), SurveyFile(Path(status.path)) as survey:
             if status.outline.id.startswith(survey.outline.id):
-                if status.state == LOST and not status.replay:  # its last words may have been dropped
+                if is_news and status.state == LOST and not status.replay:  # its last words may have been dropped
                     counts = _on_file(survey)
                     state = "complete" if counts["traces"] >= status.outline.planned_traces else LOST
                     status = msgspec.structs.replace(status, state=state, **counts)
                 shots = [survey.shot(n) for n in _batch(self._next, status.shots)]
+                edits = survey.edits(self._edits)
         self._status = status
-        self._news += [status, *shots]
+        self._news += [status, *shots] * is_news
+        self._take_edits(edits)
         self._next += len(shots)
 
     def _unsubscribe(self) -> None:

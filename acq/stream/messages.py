@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from acq.survey.reader import LogEntry
-from acq.survey.shot import FIELDS, HEADER, Outline, Shot
+from acq.survey.shot import FIELDS, HEADER, Edit, Outline, Shot
 
 VERSION = 1
 DEFAULT_ADDRESS = "tcp://127.0.0.1:47950"
@@ -15,7 +15,8 @@ MAX_REQUEST_BYTES = 16_384
 MAX_FRAME_BYTES = 262_144  # a longer one is not even read, and costs the client its connection
 MAX_NOTE_CHARACTERS = 2000
 MAX_SHOT_BYTES = 256_000_000
-LOG_LINES = 6  # in a status
+LOG_LINES = 20  # in a status
+EDITS_A_REQUEST, EDITS_A_REPLY = 400, 20_000
 HEARTBEAT_S = 0.5
 KEEP_ALIVE_S = 2.0  # between the requests by which a dashboard shows that somebody is watching
 ORDERS = ("set", "reshoot", "skip", "undo", "test", "noise", "tie")  # commands that wait for the shot in hand
@@ -39,6 +40,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     alarms: dict[str, str] = {}
     retired: list[int] = []
     skipped: int = 0
+    edits: int = 0
     reshoots: int = 0
     temperatures_c: list[float] = []
     pressures_psi: list[int] = []
@@ -53,6 +55,7 @@ class Request(msgspec.Struct, frozen=True):
     shot: int = 0
     text: str = ""
     version: int = VERSION
+    edits: list[Edit] = []
 
 
 class Reply(msgspec.Struct, frozen=True):
@@ -63,6 +66,7 @@ class Reply(msgspec.Struct, frozen=True):
     survey: str = ""  # the id of the outline that the shot belongs to
     pending: bool = False  # an order is still to be carried out: ask again with the same id
     result: dict[str, Any] = {}
+    edits: list[Edit] = []
     version: int = VERSION
 
 

@@ -52,7 +52,7 @@ def decode_again(survey: SurveyFile, out: Path, changes: dict[str, str], progres
             records = survey.records(shot.number)
             writer.save(decode_shot(shot, records, decoder), records, copied, survey.details(shot.number))
             progress(shot.number, count)
-        for table in ("marks", "skips", "checks", "log"):
+        for table in ("marks", "skips", "checks", "edits", "log"):
             writer.copy_rows(table, survey.rows(table))
         writer.log("info", f"decoded again from {survey.path.name} with {settings_json(settings)}")
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from acq.files import require_file
 from acq.survey import schema
-from acq.survey.shot import FIELDS, HEADER, Details, Drive, Flag, Mark, Outline, Record, Shot
-from dsp.arrays import Ints
+from acq.survey.shot import FIELDS, HEADER, Details, Drive, Edit, Flag, Mark, Outline, Record, Shot
+from dsp.arrays import Floats, Ints
 from dsp.errors import BadInput
 
 _RETIRED = (  # with max(), SQLite takes the other columns from the row that has it
@@ -144,6 +144,25 @@ class SurveyFile:
         for (monitors,) in self._query("SELECT monitors FROM details WHERE shot = ? AND monitors NOT NULL", shot):
             records = [replace(record, monitor=row) for record, row in zip(records, blob(monitors), strict=True)]
         return records
+
+    def raw(self, shot: int) -> Floats:
+        """(channels, samples) of its first record."""
+        if not (records := self.records(shot)):
+            raise BadInput(f"shot {shot} has no raw record. Only a survey that xwell recorded has them.")
+        return records[0].samples
+
+    def edit_count(self) -> int:
+        return int(self._query("SELECT coalesce(max(id), 0) FROM edits")[0][0])
+
+    def edits(self, after: int = 0, most: int = -1) -> list[Edit]:
+        """In the order made, from those that follow the first `after`."""
+        rows = self._query(
+            "SELECT shot, trace, horizon, time_s, erased FROM edits WHERE id > ? ORDER BY id LIMIT ?", after, most
+        )
+        try:
+            return msgspec.convert(rows, list[Edit], strict=False)
+        except msgspec.ValidationError as error:
+            raise self._damaged(error) from None
 
     def details(self, shot: int) -> Details:
         """Empty for a shot of format 1."""

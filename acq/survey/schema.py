@@ -19,6 +19,8 @@ ADDED_TABLES = (
     "details (shot INTEGER PRIMARY KEY, about TEXT NOT NULL, monitors BLOB, crc INTEGER NOT NULL)",
     "marks (id INTEGER PRIMARY KEY, time REAL NOT NULL, shot INTEGER NOT NULL, mark TEXT NOT NULL, cause INTEGER)",
     "skips (id INTEGER PRIMARY KEY, time REAL NOT NULL, skipped INTEGER NOT NULL, pairs TEXT NOT NULL)",
+    "edits (id INTEGER PRIMARY KEY, time REAL NOT NULL, shot INTEGER NOT NULL, trace INTEGER NOT NULL, "
+    "horizon TEXT NOT NULL, time_s REAL, erased INTEGER NOT NULL)",
     "checks (id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, result TEXT NOT NULL)",
 )
 UPGRADE = "".join(f"CREATE TABLE {table};" for table in ADDED_TABLES) + f"PRAGMA user_version = {FORMAT_VERSION};"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntFlag, StrEnum
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -141,6 +142,19 @@ class Drive:
 
     signature: Signature
     measured: Floats | None
+
+
+Horizon = Literal["P", "S", "head"]
+
+
+class Edit(msgspec.Struct, frozen=True, array_like=True):
+    """A person's word on one trace, counted from 0 in its shot. With no time and not `erased`, it takes that back."""
+
+    shot: Annotated[int, msgspec.Meta(ge=1, le=2**31 - 1)]
+    trace: Annotated[int, msgspec.Meta(ge=0, le=2**31 - 1)]
+    horizon: Horizon
+    time_s: Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)] | None = None
+    erased: bool = False
 
 
 class Span(msgspec.Struct, frozen=True):

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from acq.errors import Fault
 from acq.files import require_folder, whole_file
 from acq.survey import schema
-from acq.survey.shot import FIELDS, HEADER, Details, Drive, Mark, Outline, Record, Shot
+from acq.survey.shot import FIELDS, HEADER, Details, Drive, Edit, Mark, Outline, Record, Shot
 from dsp.arrays import Ints
 from dsp.errors import BadInput
 
@@ -144,6 +144,13 @@ class Writer:
         """Leave out these rows of source and receiver station, or take them up again."""
         with self._transaction() as db:
             db.execute("INSERT INTO skips VALUES (NULL, ?, ?, ?)", (time.time(), skipped, _json(pairs.tolist())))
+
+    def add_edits(self, edits: Sequence[Edit]) -> int:
+        """Returns how many the survey then has."""
+        with self._transaction() as db:
+            rows = [(time.time(), *msgspec.structs.astuple(edit)) for edit in edits]
+            db.executemany("INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+            return int(db.execute("SELECT coalesce(max(id), 0) FROM edits").fetchone()[0])
 
     def add_check(self, kind: str, result: Mapping[str, object]) -> None:
         with self._transaction() as db:

@@ -1,205 +1,306 @@
-"""The dashboard's screen and keys."""
+"""The dashboard: its pages, what they share, and the keys that command the daemon."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar, get_args
 
+import numpy as np
 from rich.text import Text
 from textual import work
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal
 from textual.message import Message
-from textual.widgets import Footer, Static
+from textual.widgets import Static
 
 from acq.files import printable
-from acq.stream.client import command
+from acq.stream import client
+from acq.stream.desk import Desk
 from acq.stream.keys import ClientKey
+from acq.stream.messages import MAX_NOTE_CHARACTERS
 from dsp.errors import BadInput
-from qc.dashboard import drawing, status
-from qc.dashboard.cursor import Cursor, shot_of
-from qc.dashboard.dialogs import Confirm, Keys, Note
-from qc.dashboard.panel import Panel
+from qc.dashboard import status
+from qc.dashboard.charts import Colouring
+from qc.dashboard.cursor import Cursor, unit
+from qc.dashboard.dialogs import Ask, Confirm, Keys
+from qc.dashboard.editor import Editor
+from qc.dashboard.gather import Look
+from qc.dashboard.pages import HealthPage, Overview, Page, RunPage, SurveyPage, TomogramPage, following, key
+from qc.dashboard.picking import GatherPage
+from qc.dashboard.section import Log
+from qc.health.findings import Finding, ranges
 from qc.live.follower import Feed, Follower
 from qc.live.view import View
 
-KEYS = [
-    Binding("question_mark", "keys", "Keys", key_display="?", tooltip="This list"),
-    Binding("q", "quit", "Quit", tooltip="Close it. `xwell acquire` goes on; a demo ends"),
-    Binding("s", "send('start')", "Start", tooltip="Start a run that is waiting"),
-    Binding("p", "pause", "Pause", tooltip="Pause after the shot in hand, or resume"),
-    Binding("x", "stop", "Stop", tooltip="Stop after the shot in hand"),
-    Binding("n", "note", "Note", tooltip="Write a note in the survey's log"),
-    Binding("left", "shot(-1)", "Shot", key_display="← →", tooltip="The shot before or after"),
-    Binding("right", "shot(1)", show=False),
-    Binding("up", "fan(-1)", "Fan", key_display="↑ ↓", tooltip="The fan above or below"),
-    Binding("down", "fan(1)", show=False),
-    Binding("f", "follow", "Follow", tooltip="Follow the newest shot again"),
-    Binding("w", "warned", "Warning", tooltip="The next shot with a warning"),
-    Binding("g", "sort", "Sort", tooltip="Gather: receiver fan, source fan or whole shot"),
-    Binding("plus,equals_sign", "zoom(1)", show=False, key_display="+ -", tooltip="Gather: zoom the time axis"),
-    Binding("minus", "zoom(-1)", show=False),
-    Binding("c", "colour", "Colour", tooltip="Picks: by time, apparent velocity or residual"),
-    Binding("t", "time_zero", show=False, tooltip="Tomogram: solve for time zero, or do not"),
-    Binding("1", "enlarge('gather')", show=False, key_display="1 2 3", tooltip="One panel alone, and back"),
-    Binding("2", "enlarge('chart')", show=False),
-    Binding("3", "enlarge('tomogram')", show=False),
-    Binding("escape", "enlarge('')", show=False),
-    Binding("ctrl+c", "quit", show=False, priority=True),
-]
-_MOST_ZOOM = 6
+_STEPS = {"zoom": (-6, 10), "depth_zoom": (0, 8), "gain": (-4, 20)}
+_QUESTIONS = {
+    "start": "Arm the source and start? It will fire at each station without asking again.",
+    "resume": "Arm the source and go on?",
+    "stop": "Stop after the firing in hand? The same `xwell acquire` resumes the survey later.",
+    "abort": "Switch the source off now, and give up the firing in hand?",
+    "skip": "Skip the next shot?",
+}
 
 
 class Dashboard(App[None]):
     """Shows a feed. With an `address`, its keys also command the daemon there."""
 
     CSS_PATH = "dashboard.tcss"
-    BINDINGS: ClassVar[list[BindingType]] = list(KEYS)
+    BINDINGS: ClassVar[list[BindingType]] = [
+        key("question_mark", "keys", "This list", "Keys", "?"),
+        key("q", "quit", "Close it. `xwell acquire` goes on; a demo ends", "Quit"),
+        key("0,escape", "page('0')", "The pages, as along the top; Esc is the overview", shown="0-5"),
+        *(key(digit, f"page('{digit}')") for digit in "12345"),
+        key("s", "ask('start')", "Arm the source and start, after asking", "Start"),
+        key("p", "pause", "Pause after the firing in hand; or resume, after asking", "Pause"),
+        key("x", "ask('stop')", "Stop after the firing in hand, after asking", "Stop"),
+        key("X", "ask('abort')", "Switch the source off now, after asking", "Abort"),
+        key("R", "reshoot", "Send the QC page's re-shoot list to the daemon", "Re-shoot list"),
+        key("n", "note", "Write a note in the survey's log", "Note"),
+        key("colon", "command", "Any command of `xwell ctl`, such as set stacks=8", shown=":"),
+        key("f", "follow", "Follow the newest shot again", "Follow"),
+        key("w", "warned", "The next shot that QC has found fault with", "Warning"),
+        Binding("ctrl+c", "quit", show=False, priority=True),
+    ]
     ENABLE_COMMAND_PALETTE = False
     VERTICAL_BREAKPOINTS = [(0, "-short"), (32, "-tall")]  # noqa: RUF012
 
     class Changed(Message):
         """There is a newer view."""
 
-    def __init__(self, open_feed: Callable[[], Feed], address: str | None, key: ClientKey | None = None) -> None:
+    def __init__(
+        self,
+        open_feed: Callable[[], Feed],
+        address: str | None,
+        secret: ClientKey | None = None,
+        logs: Mapping[str, Log] | None = None,
+    ) -> None:
         super().__init__()
-        self.follower = Follower(open_feed, self._announce)
-        self.drawn = View()
-        self._address, self._key = address, key
-        self._cursor = Cursor()
-        self._colouring: drawing.Colouring = "time"
-        self._announced = False
-        self._status, self._notices = Static(id="status"), Static(id="notices")
-        self.panels = {name: Panel(name, str(key)) for key, name in enumerate(("gather", "chart", "tomogram"), 1)}
+        self.follower, self.desk, self.logs = Follower(open_feed, self._announce), Desk(address, secret), logs or {}
+        self.editor = Editor(self.follower, self.desk, lambda text: self.tell(text, "Not saved"))
+        self.drawn, self.cursor, self.look = View(), Cursor(), Look()
+        self.colouring: Colouring = "time"
+        self.dropped: set[str] = set()  # kinds of finding that the crew has taken off the re-shoot list
+        self._address, self._secret, self._announced = address, secret, False
+        self._sent: set[int] = set()
+        self._finding: Finding | None = None
+        self._bars = {name: Static(id=name) for name in ("status", "notices", "footer")}
+        self._said: dict[str, Text] = {}
+        kinds = Overview, GatherPage, SurveyPage, TomogramPage, RunPage, HealthPage
+        self.pages: dict[str, Page] = {str(number): kind() for number, kind in enumerate(kinds)}
+        self.page = self.pages["0"]
 
     def compose(self) -> ComposeResult:
-        yield self._status
-        yield Horizontal(*self.panels.values(), id="panels")
-        yield self._notices
-        yield Footer()
+        yield self._bars["status"]
+        for page in self.pages.values():
+            page.display = page is self.page
+            yield page
+        yield self._bars["notices"]
+        yield self._bars["footer"]
 
     def on_mount(self) -> None:
         self.follower.__enter__()
-        self._draw(everything=True)
+        self.page.focus()
+        self.call_after_refresh(self.redraw)
 
     def on_unmount(self) -> None:
+        self.editor.close()
         self.follower.__exit__()
-
-    def on_resize(self) -> None:
-        self.call_after_refresh(self._draw)
 
     def on_dashboard_changed(self) -> None:
         self._announced = False
-        self._draw()
+        self._draw(self.drawn)
+
+    def redraw(self) -> None:
+        self._draw(None)
+
+    def tell(self, text: str, title: str, *, good: bool = False) -> None:
+        self.notify(printable(text), title=printable(title), severity="information" if good else "error", markup=False)
+
+    def move(self, to: Callable[[View], Cursor]) -> None:
+        if self.drawn.shots:
+            self.cursor = to(self.drawn)
+            self.redraw()
+
+    def open_pair(self, receiver: float, source: float) -> None:
+        metres = unit(self.drawn)[1]
+        self.cursor = self.cursor.to_pair(self.drawn, source * metres, receiver * metres)
+        self.action_page("1")
+
+    def open_finding(self, finding: Finding) -> None:
+        self._finding, self.cursor = finding, Cursor(int(finding.traces[0]), None, "shot")
+        self.action_page("1")
+
+    def reshoot_list(self) -> list[int]:
+        listed = {shot for finding in self.drawn.findings if finding.kind not in self.dropped for shot in finding.shots}
+        return sorted(listed - self._sent - set(self.drawn.retired))
 
     def _announce(self) -> None:
         if not self._announced:  # however many views come meanwhile, only the newest is drawn
             self._announced = True
             self.post_message(self.Changed())
 
-    def _draw(self, *, everything: bool = False) -> None:
-        view, before = self.follower.view, self.drawn
-        self.drawn = view
-        if _controls(view) != _controls(before):
-            self.refresh_bindings()
-        new_picks = everything or view.picks is not before.picks
-        new_model = everything or view.model is not before.model or view.no_model != before.no_model
-        if new_picks:
-            self.panels["gather"].show(partial(drawing.gather, view, self._cursor))
-        if new_picks or (new_model and self._colouring != "time"):
-            self.panels["chart"].show(partial(drawing.pick_chart, view, self._cursor, self._colouring))
-        if new_model:
-            self.panels["tomogram"].show(partial(drawing.tomogram, view))
-        lines = status.headline(view, self._address), status.progress(view, self.size.width)
-        self._status.update(Text("\n").join(lines), layout=False)
-        shot = shot_of(view, self._cursor.trace(view)) if view.shots else None
-        self._notices.update(status.notices(view, shot, *self._notices.size), layout=False)
+    def _draw(self, before: View | None) -> None:
+        if not self.is_running or not self.page.is_mounted:
+            return
+        view, last = self.follower.view, self.drawn
+        if view.store is not last.store:
+            self.cursor, self._sent, self._finding = Cursor(), set(), None
+        self.drawn, width = view, self.size.width
+        self.page.draw(view, before)
+        trace = self.cursor.trace(view) if view.shots else None
+        titles = {number: page.TITLE for number, page in self.pages.items()}
+        top = (
+            status.headline(view, self._address),
+            status.progress(view, width),
+            status.tabs(view, titles, self.page.TITLE),
+        )
+        offered = [
+            b
+            for b in (*self.BINDINGS[:2], *self.page.BINDINGS, *self.BINDINGS[2:])
+            if isinstance(b, Binding) and b.show
+        ]
+        offered = [b for b in offered if self._is_offered(b.action.removeprefix("app."))]
+        for name, text in (
+            ("status", Text("\n").join(top)),
+            ("notices", status.notices(view, trace, *self._bars["notices"].size)),
+            (
+                "footer",
+                status.footer(
+                    offered, width, is_paused=bool(view.status and view.status.state in ("pausing", "paused"))
+                ),
+            ),
+        ):
+            if text != self._said.get(name):
+                self._said[name] = text
+                self._bars[name].update(text, layout=False)
 
-    def _move(self, to: Callable[[View], Cursor]) -> None:
-        if self.drawn.shots:
-            self._cursor = to(self.drawn)
-            self._draw(everything=True)
+    def _is_offered(self, action: str) -> bool:
+        now = self.drawn.status
+        state = now.state if now else ""
+        alive = state in ("ready", "running", "pausing", "paused")
+        records = alive and not (now and now.replay)
+        offered = {
+            "ask('start')": state == "ready",
+            "pause": alive and state != "ready",
+            "ask('stop')": alive,
+            "ask('abort')": state in ("running", "pausing", "stopping") and not (now and now.replay),
+            "reshoot": records and bool(self.reshoot_list()),
+            "follow": self.cursor.held is not None,
+            "warned": bool(self.drawn.findings),
+        }
+        return offered.get(action, records or not action.startswith(("note", "command", "order", "send")))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        """The footer offers only what would work."""
-        offered = {**_controls(self.drawn), "follow": self._cursor.held is not None}
-        return offered.get(action, True)
+        """Keys do only what would work, and nothing under a dialog."""
+        return self._is_offered(f"{action}({parameters[0]!r})" if action == "ask" else action)
 
     def action_keys(self) -> None:
-        self.push_screen(Keys(KEYS))
+        self.push_screen(Keys({f"On the {self.page.TITLE} page": self.page.BINDINGS, "Everywhere": self.BINDINGS}))
+
+    def action_page(self, number: str) -> None:
+        self.page = self.pages[number]
+        for page in self.pages.values():
+            page.display = page is self.page
+        self.page.focus()
+        self.call_after_refresh(self.redraw)
 
     def action_shot(self, step: int) -> None:
-        self._move(lambda view: self._cursor.step_shot(view, step))
-        self.refresh_bindings()
+        self.move(lambda view: self.cursor.step_shot(view, step))
 
     def action_fan(self, step: int) -> None:
-        self._move(lambda view: self._cursor.step_fan(view, step))
-        self.refresh_bindings()
+        self.move(lambda view: self.cursor.step_fan(view, step))
 
     def action_follow(self) -> None:
-        self._move(lambda _: replace(self._cursor, held=None))
-        self.refresh_bindings()
-
-    def action_warned(self) -> None:
-        view = self.drawn
-        now = shot_of(view, self._cursor.trace(view)) + 1
-        self._cursor = replace(self._cursor, chosen_sort="shot")
-        self.action_shot(next((shot for shot in view.warned if shot > now), view.warned[0]) - now)
+        self.move(lambda _: replace(self.cursor, held=None, time_s=None))
 
     def action_sort(self) -> None:
-        self._move(self._cursor.next_sort)
+        self.move(self.cursor.next_sort)
 
-    def action_zoom(self, step: int) -> None:
-        self._move(lambda _: replace(self._cursor, zoom=min(max(self._cursor.zoom + step, -_MOST_ZOOM), _MOST_ZOOM)))
+    def action_warned(self) -> None:
+        """Among those of the finding that was opened, if it still stands."""
+        view = self.drawn
+        findings = [f for f in view.findings if self._finding and f.kind == self._finding.kind] or view.findings
+        traces = np.unique(np.concatenate([finding.traces for finding in findings]))
+        later = traces[view.picks["shot"][traces] > view.picks["shot"][self.cursor.trace(view)]]
+        self.move(lambda _: Cursor(int((later if later.size else traces)[0]), None, "shot"))
+
+    def action_look(self, name: str, step: int) -> None:
+        self.look = replace(self.look, **{name: int(np.clip(getattr(self.look, name) + step, *_STEPS[name]))})  # type: ignore[arg-type]
+        self.redraw()
+
+    def action_flip(self, name: str) -> None:
+        self.look = replace(self.look, **{name: not getattr(self.look, name)})  # type: ignore[arg-type]
+        self.redraw()
 
     def action_colour(self) -> None:
-        choices = get_args(drawing.Colouring)
-        self._colouring = choices[(choices.index(self._colouring) + 1) % len(choices)]
-        self._draw(everything=True)
+        self.colouring = following(self.colouring, get_args(Colouring))
+        self.redraw()
 
     def action_time_zero(self) -> None:
         self.follower.solve_time_zero(not self.follower.solves_time_zero)
 
-    def action_enlarge(self, name: str) -> None:
-        alone = [key for key, panel in self.panels.items() if panel.display] == [name]
-        for key, panel in self.panels.items():
-            panel.display = alone or name in (key, "")
-        self.call_after_refresh(self._draw, everything=True)
-
     def action_pause(self) -> None:
-        running = self.drawn.status and self.drawn.status.state == "running"
-        self.action_send("pause" if running else "resume")
+        if self.drawn.status and self.drawn.status.state == "running":
+            self.action_send("pause")
+        else:
+            self.action_ask("resume")
 
-    def action_stop(self) -> None:
+    def action_ask(self, name: str, text: str = "", question: str = "") -> None:
         def answered(yes: bool | None) -> None:
             if yes:
-                self.action_send("stop")
+                self.action_send(name, text)
 
-        self.push_screen(Confirm("Stop after the shot in hand? The same `xwell acquire` resumes it later."), answered)
+        if self.drawn.status and self.drawn.status.replay:  # there is no source to arm
+            self.action_send(name, text)
+        else:
+            self.push_screen(Confirm(question or _QUESTIONS[name]), answered)
+
+    def action_order(self, name: str) -> None:
+        retired = self.drawn.retired
+        last = next((shot for shot in range(len(self.drawn.shots), 0, -1) if shot not in retired), None)
+        if name == "skip":
+            self.action_ask(name)
+        elif last:
+            self.action_ask(name, str(last), f"{'Undo' if name == 'undo' else 'Re-shoot'} shot {last}?")
+
+    def action_reshoot(self) -> None:
+        shots = self.reshoot_list()
+        while len(ranges(shots, 0)) > MAX_NOTE_CHARACTERS:  # the rest stay on the list
+            shots = shots[: len(shots) // 2]
+        self._sent |= set(shots)
+        self.action_send("reshoot", ranges(shots, 0), lambda: self._sent.difference_update(shots))
+        self.redraw()
 
     def action_note(self) -> None:
         def answered(text: str | None) -> None:
             if text:
                 self.action_send("note", text)
 
-        self.push_screen(Note(), answered)
+        self.push_screen(Ask("Note for the log"), answered)
+
+    def action_command(self) -> None:
+        def answered(text: str | None) -> None:
+            name, _, words = (text or "").partition(" ")
+            if name in ("start", "resume", "stop", "abort"):
+                self.action_ask(name)
+            elif name:
+                self.action_send(name, words)
+
+        self.push_screen(Ask("Command for the daemon", "set stacks=8, reshoot 3-5, skip 2, test, tie source"), answered)
 
     @work(thread=True)
-    def action_send(self, name: str, text: str = "") -> None:
+    def action_send(self, name: str, text: str = "", refused: Callable[[], object] = bool) -> None:
+        def waiting(_: object) -> None:
+            if not self.is_running:
+                raise BadInput("the dashboard has closed.")
+
         try:
-            command(self._address or "", name, text, self._key)
+            result = client.order(self._address or "", name, text, self._secret, waiting).result
         except BadInput as refusal:
-            self.notify(printable(f"{refusal} {text}"), title=f"{name} failed", severity="error", markup=False)
-
-
-def _controls(view: View) -> dict[str, bool]:
-    state = view.status.state if view.status else ""
-    alive = state in ("ready", "running", "pausing", "paused")
-    return {
-        "send": state == "ready",
-        "pause": alive and state != "ready",
-        "stop": alive,
-        "note": alive and not (view.status and view.status.replay),
-        "warned": bool(view.warned),
-    }
+            refused()
+            self.tell(f"{refusal} {text * (name == 'note')}", f"{name[:20]} failed")
+        else:
+            if result:
+                self.tell(
+                    "; ".join(f"{key}: {value}" for key, value in result.items() if value != [])[:600], name, good=True
+                )

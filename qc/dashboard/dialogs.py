@@ -1,9 +1,10 @@
 """The dashboard's dialogs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from rich.table import Table
+from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
@@ -24,12 +25,18 @@ class Confirm(ModalScreen[bool]):
         yield Label(f"{self._question}\n\ny  yes      n  no", classes="dialog", markup=False)
 
 
-class Note(ModalScreen[str]):
-    BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss('')")]
+class Ask(ModalScreen[str | None]):
+    """Gives None if it is cancelled."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]
+
+    def __init__(self, title: str, hint: str = "") -> None:
+        super().__init__()
+        self._title, self._hint = title, hint
 
     def compose(self) -> ComposeResult:
-        field = Input(max_length=MAX_NOTE_CHARACTERS, classes="dialog")
-        field.border_title, field.border_subtitle = "Note for the log", "Enter saves, Esc cancels"
+        field = Input(max_length=MAX_NOTE_CHARACTERS, placeholder=self._hint, classes="dialog")
+        field.border_title, field.border_subtitle = self._title, "Enter accepts, Esc cancels"
         yield field
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
@@ -39,14 +46,17 @@ class Note(ModalScreen[str]):
 class Keys(ModalScreen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [("escape,q,question_mark,enter", "dismiss")]
 
-    def __init__(self, bindings: Sequence[Binding]) -> None:
+    def __init__(self, groups: Mapping[str, Sequence[BindingType]]) -> None:
         super().__init__()
-        self._listed = [binding for binding in bindings if binding.tooltip]
+        self._groups = groups
 
     def compose(self) -> ComposeResult:
         table = Table.grid(padding=(0, 2))
-        for binding in self._listed:
-            table.add_row(f"[bold #ffb000]{binding.key_display or binding.key}", binding.tooltip)
-        box = VerticalScroll(Static(table), classes="dialog")
-        box.border_title, box.border_subtitle = "Keys", "Esc closes"
+        for number, (title, bindings) in enumerate(self._groups.items()):
+            table.add_row("", Text("\n" * bool(number) + title, "bold"))
+            for binding in bindings:
+                if isinstance(binding, Binding) and binding.tooltip:
+                    table.add_row(Text(binding.key_display or binding.key, "bold #ffb000"), Text(binding.tooltip))
+        box = VerticalScroll(Static(table), classes="dialog keys")
+        box.border_title, box.border_subtitle = "Keys", "↑ ↓ scroll, Esc closes"
         yield box

@@ -1,24 +1,33 @@
-"""Following a feed: one thread picks each shot as it comes, and another keeps the tomogram up with the picks."""
+"""Following a feed: one thread picks each shot as it comes, and another mends, inverts and judges the picks."""
 
 import gc
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from acq.stream.feeds import ENDED, LOST, ON_FILE, FileFeed, LiveFeed
 from acq.stream.messages import Status
-from acq.survey.shot import Shot
+from acq.survey.shot import Edit, Shot
+from dsp.arrays import Array
 from dsp.errors import BadInput
-from qc.live.view import View
+from qc.health.findings import judge
+from qc.live.store import Store, Stored
+from qc.live.view import Table, View
 from qc.picking import picker
+from qc.picking.neighbours import mend
+from qc.picking.table import latest, with_edits
 from qc.tomo import invert
 
 Feed = FileFeed | LiveFeed
 _GROWTH = 1.3  # the smoothing is chosen anew when the picks have grown by this much
 _QUIET_S = 1.5  # or when no shot has come for this long
+_BATCH_S = 0.3  # how long shots are gathered while there are more to come
+_JUDGING_SHARE = 0.2  # of the time, at most, while shots keep coming
 
 
 def _warm_up(compile_kernels: Callable[[], None]) -> None:
@@ -34,10 +43,13 @@ class Follower:
         self.view = View()
         self._open_feed, self._changed = open_feed, changed
         self._time_zero: bool | None = None
-        self._lock, self._work, self._stop = threading.Lock(), threading.Event(), threading.Event()
-        self._epoch = 0  # an inversion that began in an earlier one is thrown away
+        self._wants_uncertainty = False
+        self._lock, self._work, self._stop = threading.RLock(), threading.Event(), threading.Event()
+        self._epoch = 0  # work that began in an earlier one is thrown away
+        self._unseen: dict[int, tuple[Sequence[Edit], float]] = {}  # edits that the feed has yet to bring
+        self._forget()
         self._threads = [
-            threading.Thread(target=self._guard, args=(loop,), daemon=True) for loop in (self._pick, self._invert)
+            threading.Thread(target=self._guard, args=(loop,), daemon=True) for loop in (self._pick, self._think)
         ]
 
     def __enter__(self) -> Self:
@@ -57,7 +69,7 @@ class Follower:
 
     @property
     def is_finished(self) -> bool:
-        """Whether the run has ended, and all of it is picked and inverted."""
+        """Whether the run has ended, and all of it is picked, inverted and judged."""
         view = self.view
         if view.problem or view.status is None:
             return bool(view.problem)
@@ -67,9 +79,39 @@ class Follower:
     def solve_time_zero(self, solve: bool) -> None:
         with self._lock:
             self._time_zero, self._epoch = solve, self._epoch + 1
-            self.view = replace(self.view, model=None, no_model="Inverting…", settled=False)
+            self._update(model=None, uncertainty=None, no_model="Inverting…", settled=False)
         self._work.set()
-        self._changed()
+
+    def want_uncertainty(self, wanted: bool) -> None:
+        self._wants_uncertainty = wanted
+        self._work.set()
+
+    def show_edits(self, edits: Sequence[Edit], stored_at: float | None = np.inf) -> None:
+        """Show a person's edits until the feed has brought `stored_at` of them. None takes them away at once."""
+        with self._lock:
+            self._unseen = {
+                key: kept for key, kept in self._unseen.items() if stored_at is not None or key != id(edits)
+            }
+            if stored_at is not None:
+                self._unseen[id(edits)] = edits, stored_at
+            self._compose()
+
+    def _forget(self) -> None:
+        self._as_picked = self._mended = np.zeros(0, picker.PICK)  # the second may lack the latest shots
+        self._edits: list[Edit] = []
+        self._unseen = {}
+
+    def _compose(self, **changes: Any) -> None:
+        """Make the table anew from its parts."""
+        with self._lock:
+            self._unseen = {key: kept for key, kept in self._unseen.items() if kept[1] > len(self._edits)}
+            edits = latest([*self._edits, *(edit for batch, _ in self._unseen.values() for edit in batch)])
+            picks, horizons = with_edits(_joined([self._mended, self._as_picked[self._mended.size :]]), edits)
+            gone = _retire(picks, changes.get("status", self.view.status))
+            for times in horizons.values():
+                times[gone] = np.nan
+            self._update(**{"table": Table(picks, horizons, edits), "settled": False, **changes})
+        self._work.set()
 
     def _update(self, **changes: Any) -> None:
         with self._lock:
@@ -80,63 +122,127 @@ class Follower:
         try:
             loop()
         except Exception as error:  # a dead thread must not leave a screen that looks alive
-            self._update(problem=str(error) if isinstance(error, BadInput) else f"xwell failed: {error!r}")
+            self._update(problem=str(error) if isinstance(error, BadInput | OSError) else f"xwell failed: {error!r}")
 
     def _pick(self) -> None:
-        _warm_up(picker.warm_up)
+        shots: list[Stored] = []
+        picks: list[Array] = []
+        edits: list[Edit] = []
+        shown, is_warm = 0.0, False
         with closing(self._open_feed()) as feed:
             while not self._stop.is_set():
-                shots: list[Shot] = []
                 for news in feed.poll(0.2):
                     if isinstance(news, Shot):
-                        shots.append(news)
+                        assert self.view.store is not None
+                        shots.append(self.view.store.add(news))
+                        picks.append(picker.pick_shot(news))
+                    elif isinstance(news, Edit):
+                        edits.append(news)
                     elif self._take_status(news):
-                        shots = []
-                if shots:
-                    picks = [picker.pick_shot(shot) for shot in shots]
+                        shots, picks, edits = [], [], []
+                if not is_warm:
+                    is_warm = True
+                    _warm_up(picker.warm_up)
+                view = self.view
+                behind = view.status is not None and len(view.shots) + len(shots) < view.status.shots
+                if (shots or edits) and not (behind and time.monotonic() - shown < _BATCH_S):
                     with self._lock:
-                        self.view = self.view.with_shots(shots, picks)
-                    self._changed()
-                    self._work.set()
+                        self._as_picked, self._edits = _joined([self._as_picked, *picks]), self._edits + edits
+                        self._compose(shots=(*view.shots, *shots))
+                    shots, picks, edits, shown = [], [], [], time.monotonic()
 
     def _take_status(self, status: Status) -> bool:
         """Whether it begins another survey."""
         known = self.view.status
         if begins := known is None or known.outline.id != status.outline.id:
             with self._lock:
-                self.view, self._epoch = View(), self._epoch + 1
-        if tuple(status.retired) != self.view.retired:
+                self.view, self._epoch = View(store=Store()), self._epoch + 1
+                self._forget()
+        if status.retired != self.view.retired:
             with self._lock:
-                self.view = self.view.with_retired(status.retired)
-            self._work.set()
-        if status != known:
+                self._mended = self._mended[:0]
+                self._compose(status=status)
+        elif status != known:
             self._update(status=status)
         return begins
 
-    def _invert(self) -> None:
-        _warm_up(invert.warm_up)
-        searched_at = 0
+    def _think(self) -> None:
+        searched_at, judge_at, is_warm = 0, 0.0, False
         while not self._stop.is_set():
             fresh = self._work.wait(_QUIET_S)
             self._work.clear()
             with self._lock:
                 view, epoch = self.view, self._epoch
-            if view.settled or view.status is None or not view.shots or self._stop.is_set():
+            if view.status is None or self._stop.is_set() or len(view.shots) + 16 < view.status.shots:
+                continue  # while a file is being read, that has the machine to itself
+            if not is_warm:
+                is_warm = True
+                _warm_up(invert.warm_up)
+            if view.settled and view.model and view.uncertainty is None and self._wants_uncertainty:
+                self._offer(epoch, uncertainty=invert.uncertainty(view.picks, view.model))
+            if view.settled or not view.shots:
                 continue
-            outline, started = view.status.outline, time.monotonic()
-            last = view.picks.size >= outline.planned_traces
-            search = last or not fresh or view.model is None or view.picks.size >= _GROWTH * searched_at
+            started, view = time.monotonic(), self._mend(epoch)
+            last = view.status is not None and len(view.shots) >= view.status.outline.planned_shots + len(view.retired)
+            search = (last and view.picks.size != searched_at) or not fresh or view.model is None
+            search |= view.picks.size >= _GROWTH * searched_at
             searched_at = view.picks.size if search else searched_at
-            model, why = None, ""
-            try:
-                grid = invert.section(outline.x, outline.source_z, outline.receiver_z)
-                previous = None if search else view.model
-                model = invert.invert(view.picks, grid, time_zero=self.solves_time_zero, previous=previous)
-            except BadInput as refusal:
-                why = f"No tomogram: {refusal}" + " The key is t." * ("time zero" in str(refusal))
-            with self._lock:
-                if epoch == self._epoch:
-                    settled = search and self.view.picks is view.picks
-                    self.view = replace(self.view, model=model, no_model=why, settled=settled)
-            self._changed()
-            self._stop.wait(time.monotonic() - started)  # leave half the time to picking and drawing
+            self._offer(epoch, **self._invert(view, search=search), uncertainty=None)
+            if (judging := time.monotonic()) > judge_at or search:
+                assert view.status is not None
+                findings = tuple(judge(view.picks, view.status.outline.units))
+                judge_at = judging + (time.monotonic() - judging) / _JUDGING_SHARE
+                with self._lock:
+                    self._offer(epoch, findings=findings, settled=search and self.view.table is view.table)
+                if self._wants_uncertainty and self.view.settled:
+                    self._work.set()
+            self._stop.wait(min(1, time.monotonic() - started))  # leave time to picking and drawing
+
+    def _offer(self, epoch: int, **changes: Any) -> None:
+        with self._lock:
+            if epoch == self._epoch:
+                self._update(**changes)
+
+    def _mend(self, epoch: int) -> View:
+        with self._lock:
+            as_picked, status = self._as_picked, self.view.status
+            if self._mended.size == as_picked.size:
+                return self.view
+        mended = _joined([as_picked])
+        gone = _retire(mended, status)
+        mended[~gone], mended[gone] = mend(mended[~gone]), as_picked[gone]
+        with self._lock:
+            if epoch == self._epoch and status and status.retired == self.view.retired:
+                changes = not np.array_equal(
+                    mended["time"][~gone], self.view.picks["time"][: gone.size][~gone], equal_nan=True
+                )
+                self._mended = mended
+                if changes:
+                    self._compose()
+                    if self._as_picked is as_picked:
+                        self._work.clear()
+            return self.view
+
+    def _invert(self, view: View, *, search: bool) -> dict[str, Any]:
+        assert view.status is not None
+        outline = view.status.outline
+        try:
+            grid = invert.section(outline.x, outline.source_z, outline.receiver_z)
+            previous = None if search else view.model
+            return {"model": invert.invert(view.picks, grid, time_zero=self.solves_time_zero, previous=previous)}
+        except BadInput as refusal:
+            return {
+                "model": None,
+                "no_model": f"No tomogram: {refusal}" + " The key is t." * ("time zero" in str(refusal)),
+            }
+
+
+def _joined(tables: Sequence[Array]) -> Array:
+    """As bytes, which NumPy copies far faster than rows of fields."""
+    return np.concatenate([table.view(np.uint8) for table in tables]).view(picker.PICK)
+
+
+def _retire(picks: Array, status: Status | None) -> Array:
+    gone = np.isin(picks["shot"], status.retired) if status and status.retired else np.zeros(picks.size, bool)
+    picks["time"][gone], picks["is_data"][gone] = np.nan, False
+    return gone

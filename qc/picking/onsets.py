@@ -1,152 +1,94 @@
 """First arrivals on impulsive traces, where an arrival is the first departure from the noise."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft
 
-from dsp.arrays import Bools, Floats
-from dsp.jit import kernel
+from acq.survey.shot import station_numbers
+from dsp.arrays import Array, Floats, Ints
+from dsp.blemishes import TIME_BREAK
+from qc.picking.found import OTHERS, Found
+from qc.picking.lobes import BURST, HEIGHT, MERIT, SIGN, find_lobes, find_onsets
+from qc.picking.tracking import CREDIBLE, follow, steady
 
-_CREDIBLE = 4.0  # an arrival's RMS over that of the noise before it
-_EARLIER = 4.0  # the same, for a weak arrival that leads a strong one
-_SEPARATE = 8.0  # the same, for one that has died away before the strong one comes
-_TIME_BREAK = 3  # samples at the start that may hold a spike from the trigger
-_SMOOTHING = 1 / 10  # of a period
-_QUIET = 2e-3  # of the loudest cycle: noise below this is taken to be this
-_NOISE_CYCLES = 3
-_STEADY, _STEADY_SAMPLES = 2.2, 32  # the loudest block of a trace of noise, over a quiet one
-_LOBE = 4.0  # a first lobe's height over the noise
-_FOOT = 0.1  # of that height
+_SAMPLED = 8  # traces that the period is taken from
+_LEAST_PERIOD = 5.0
+_FIRST_GUESS, _RISES = 0.65, 3.0  # of the dominant period; and the first lobe's rises to a period of its own
+_LEAST_ERROR, _ERROR = 0.015, 0.22  # of a period: at best, and for a lobe as high as the noise
+_SHAPE_ERROR = 0.025  # of a period: where a lobe sets in depends on its shape, alike for all its neighbours
+_CLEAR, _IN_LINE = 4.0, 0.2  # the height of a lobe whose sign is not in doubt; a miss in periods
 
 
 def dominant_period(traces: Floats) -> float:
-    """In samples: the median over the third of the traces whose energy is most concentrated in time."""
+    """In samples, from traces with no offset."""
     samples = traces.shape[1]
-    centred = traces - np.median(traces, axis=1, keepdims=True)
-    burst = np.quantile(np.abs(centred), 0.98, axis=1) / (np.quantile(np.abs(centred), 0.3, axis=1) + 1e-30)
-    best = centred[np.argsort(-burst)[: max(1, len(traces) // 3)]]
-    frequency = fft.rfftfreq(2 * samples)
-    weight = (np.abs(fft.rfft(best, 2 * samples)) ** 2 * np.minimum(frequency * samples / 4, 1) ** 2) ** 2
-    centroid = np.sum(weight * frequency, axis=1) / (np.sum(weight, axis=1) + 1e-300)
+    size = fft.next_fast_len(2 * samples, real=True)
+    frequency = fft.rfftfreq(size)
+    power = np.abs(fft.rfft(traces / np.maximum(np.abs(traces).max(axis=1, keepdims=True), 1e-37), size)) ** 2
+    weight = (power * np.minimum(frequency * samples / 4, 1) ** 2) ** 2
+    centroid = weight @ frequency / (weight.sum(axis=1) + 1e-300)
     return float(np.clip(1 / max(np.median(centroid), 1e-9), 4, max(4, samples / 3)))
 
 
-def pick_onsets(traces: Floats) -> tuple[Floats, Floats, float]:
-    """For each row, the onset and its standard error in samples, or NaN; and the dominant period."""
-    x = np.array(traces, np.float64)
-    x[:, :_TIME_BREAK] = np.median(x[:, : 4 * _TIME_BREAK], axis=1, keepdims=True)
-    x /= np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-300)
-    period = dominant_period(x)
-    picks = np.full((2, len(x)), np.nan)
-    _pick(x, period, picks)
-    picks[:, _is_steady(x, period)] = np.nan
-    return picks[0], picks[1], period
+def first_period(traces: Floats, noise: Floats, earliest: Floats, places: Floats) -> float:
+    """That of one fan's first arrivals, which is often shorter than that of the strong waves behind them."""
+    clearest = np.argsort(noise / np.maximum(traces.std(axis=1), 1e-37))[: max(1, len(traces) // 3)]
+    dominant = max(_LEAST_PERIOD, dominant_period(traces[clearest[:: -(-clearest.size // _SAMPLED)]]))
+    guess = max(_LEAST_PERIOD, _FIRST_GUESS * dominant)
+    lobes = find_lobes(traces, guess, earliest)
+    chosen = follow(lobes, places, guess)[0]
+    if not (picked := np.flatnonzero(chosen >= 0)).size:
+        return guess
+    first = lobes[picked, chosen[picked]]
+    onsets, crests = find_onsets(traces[picked], first, guess)
+    rise = np.median((crests - onsets)[first[:, MERIT] >= np.median(first[:, MERIT])])
+    return float(np.clip(_RISES * rise, max(_LEAST_PERIOD, dominant / 2.5), dominant))
 
 
-def _is_steady(traces: Floats, period: float) -> Bools:
-    """Whether each trace is about as loud all along, as noise is even when it happens to begin with a lull."""
-    size = max(_STEADY_SAMPLES, int(period))
-    blocks = traces.shape[1] // size
-    if blocks < 6:
-        return np.zeros(len(traces), bool)
-    levels = traces[:, : blocks * size].reshape(len(traces), blocks, size).std(axis=2)
-    return np.asarray(levels.max(axis=1) < _STEADY * np.quantile(levels, 0.15, axis=1))
+def pick_onsets(traces: Floats, noise: Floats, earliest: Floats, headers: Array) -> Found:
+    """`earliest` is the sample of the shot instant. The traces are as `clean` leaves them, and are changed."""
+    traces[:, :TIME_BREAK] = np.median(traces[:, : TIME_BREAK + 2], axis=1, keepdims=True)
+    fans, rows = list(_fans(headers)), np.arange(len(traces))
+    longest, places = max(fans, key=lambda fan: fan[0].size)
+    period = first_period(traces[longest], noise[longest], earliest[longest], places)
+    lobes, found = find_lobes(traces, period, earliest), Found.nothing(len(traces))
+    chosen = np.full(len(traces), -1)
+    for fan, places in fans:
+        chosen[fan], found.polarity[fan] = follow(lobes[fan], places, period)
+    lobes[lobes[..., BURST] < CREDIBLE] = 0
+    first = lobes[rows, chosen] * (chosen >= 0)[:, None]
+    found.samples[:] = find_onsets(traces, first, period)[0]
+    found.errors[:] = period * np.hypot(_LEAST_ERROR, _ERROR / np.maximum(first[:, HEIGHT], 1))
+    found.polarity[:] *= first[:, SIGN] * (first[:, HEIGHT] > _CLEAR)
+    for fan, places in fans:
+        for j in np.flatnonzero(found.polarity[fan] < 0):  # a skip of half a cycle is upside down too, but out of line
+            near = np.flatnonzero((found.polarity[fan] > 0) & (np.abs(np.arange(fan.size) - j) <= 3))
+            near = near[np.argsort(np.abs(near - j), kind="stable")[:3]]
+            line = np.polyfit(places[near] - places[j], found.samples[fan[near]], 1)[1] if near.size > 1 else np.inf
+            found.polarity[fan[j]] *= abs(line - found.samples[fan[j]]) < _IN_LINE * period
+        found.samples[fan] = steady(found.samples[fan], found.errors[fan], places, period)
+    found.errors[:] = np.hypot(
+        found.errors, np.hypot(_SHAPE_ERROR * period, 0.15)
+    )  # the last for what falls between samples
+    found.periods[:], found.strength[:] = period, first[:, BURST]
+    for k in range(OTHERS):
+        found.others[:, k] = find_onsets(traces, lobes[rows, k + (k >= chosen) * (chosen >= 0)], period)[0]
+    return found
 
 
-@kernel
-def _variance(sums: Floats, squares: Floats, start: int, stop: int) -> float:
-    count = stop - start
-    return float(max((squares[stop] - squares[start]) / count - ((sums[stop] - sums[start]) / count) ** 2, 0))
-
-
-@kernel
-def _split(sums: Floats, squares: Floats, start: int, stop: int, least: int, floor: float) -> int:
-    """Where the variance most clearly rises, by Akaike's criterion, about the mean of the part before."""
-    best, lowest = -1, np.inf
-    for n in range(start + least, stop - 1):
-        mean = (sums[n] - sums[start]) / (n - start)
-        before = _variance(sums, squares, start, n) + floor
-        after = (squares[stop] - squares[n] - 2 * mean * (sums[stop] - sums[n])) / (stop - n) + mean**2 + floor
-        score = (n - start) * np.log(before) + (stop - n) * np.log(after)
-        if after > before and score < lowest:
-            best, lowest = n, score
-    return best
-
-
-@kernel
-def _rough_onset(sums: Floats, squares: Floats, stop: int, cycle: int, floor: float) -> int:
-    """The rise into the loudest cycle, or that of a weaker arrival which runs on into it."""
-    least = max(6, cycle // 4)
-    onset = _split(sums, squares, 0, stop, least, floor)
-    while onset > 3 * least:
-        start = max(0, onset - _NOISE_CYCLES * cycle)
-        earlier = _split(sums, squares, start, onset + 1, 2 * least, floor)
-        if earlier < 0 or onset - earlier < least:
-            break
-        noise = _variance(sums, squares, start, earlier) + floor
-        first = _variance(sums, squares, earlier, min(onset, earlier + cycle))
-        last = _variance(sums, squares, max(earlier, onset - cycle), onset)
-        if min(first, last) < _EARLIER**2 * noise:
-            break
-        onset = earlier
-    return onset
-
-
-@kernel
-def _credible_onset(sums: Floats, squares: Floats, stop: int, cycle: int, least_ratio: float) -> tuple[int, float]:
-    """The rough onset of the loudest arrival before `stop`, or −1 if it is too weak; and the noise before it."""
-    loudest, power, overall = 0, 0.0, 0.0
-    for n in range(sums.size - cycle):
-        here = _variance(sums, squares, n, n + cycle)
-        overall = max(overall, here)
-        if here > power and n + cycle <= stop:
-            loudest, power = n, here
-    floor = _QUIET**2 * overall
-    rough = _rough_onset(sums, squares, loudest + cycle, cycle, floor) if power > 0 else -1
-    if rough < 0:
-        return -1, 0.0
-    noise = np.sqrt(_variance(sums, squares, max(0, rough - _NOISE_CYCLES * cycle), rough) + floor)
-    doubt = 1 + max(cycle / 2, 10) / rough  # a short lead says less about the noise
-    return (rough if np.sqrt(power) >= least_ratio * noise * doubt else -1), noise
-
-
-@kernel
-def _foot(x: Floats, rough: int, cycle: int, level: float, noise: float) -> tuple[float, float]:
-    """Where the first lobe that clears the noise leaves `level`, and that lobe's height."""
-    top = rough
-    while top < min(x.size - 1, rough + cycle) and abs(x[top] - level) < _LOBE * noise:
-        top += 1
-    sign = np.sign(x[top] - level)
-    while top < min(x.size - 1, rough + cycle) and sign * x[top + 1] > sign * x[top]:
-        top += 1
-    height = sign * (x[top] - level)
-    foot, n = max(_FOOT * height, noise), top
-    while n > 0 and sign * (x[n - 1] - level) > foot:
-        n -= 1
-    if n == 0 or height <= foot:
-        return np.nan, height
-    return n - (sign * (x[n] - level) - foot) / (sign * (x[n] - x[n - 1])), height
-
-
-@kernel
-def _pick(traces: Floats, period: float, picks: Floats) -> None:
-    samples, cycle = traces.shape[1], int(period)
-    span = max(1, int(_SMOOTHING * period))
-    x, sums, squares = np.zeros(samples), np.zeros(samples + 1), np.zeros(samples + 1)
-    for row in range(traces.shape[0] if samples > 2 * cycle else 0):
-        raw, total = traces[row], 0.0
-        for n in range(samples):  # a trailing mean, which cannot move an onset earlier
-            total += raw[n] - (raw[n - span] if n >= span else raw[0])
-            x[n] = total / span
-            sums[n + 1], squares[n + 1] = sums[n] + x[n], squares[n] + x[n] ** 2
-        rough, noise = _credible_onset(sums, squares, samples, cycle, _CREDIBLE)
-        if rough < 0:
-            continue
-        while rough > 3 * cycle:  # the loudest arrival may be a shear or a tube wave
-            earlier, quieter = _credible_onset(sums, squares, rough - cycle, cycle, _SEPARATE)
-            if earlier < 0:
-                break
-            rough, noise = earlier, quieter
-        start = max(0, rough - cycle // 2)
-        foot, height = _foot(x, rough, cycle, (sums[rough] - sums[start]) / (rough - start), noise)
-        picks[0, row] = foot - (span - 1) / 2
-        picks[1, row] = max(0.3, period * np.hypot(0.02, min(0.25, 0.5 * noise / max(height, noise))))
+def _fans(headers: Array) -> Iterator[tuple[Ints, Floats]]:
+    """The traces of each fan in order, and their places along it. With no geometry, that is the order given."""
+    along = {end: max(headers[f"{end}_z"], headers[f"{end}_x"], key=np.ptp) for end in ("source", "receiver")}
+    fixed, moving = sorted(along.values(), key=lambda places: station_numbers(places).max())
+    stations = station_numbers(fixed)
+    if stations.max() >= len(headers) / 2:  # both ends move, as in a level run
+        stations[:] = 0
+    for station in np.unique(stations):
+        fan = np.flatnonzero(stations == station)
+        fan = fan[np.argsort(moving[fan], kind="stable")]
+        gaps = np.diff(moving[fan])
+        if gaps.size and gaps.min() > 0:
+            yield fan, np.r_[0, np.cumsum(gaps / np.median(gaps))]
+        else:
+            yield np.sort(fan), np.arange(fan.size, dtype=float)

@@ -3,33 +3,35 @@
 import numpy as np
 from scipy import fft
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 from dsp.jit import kernel
+from qc.picking.found import Found
 
 _FALSE_ALARMS = 2e-4  # the chance that a trace of Gaussian noise reaches the threshold
-_WEAKEST = 0.03  # of the trace's strongest arrival; anything weaker may be crosstalk
+_WEAKEST = 0.01  # of the trace's strongest arrival; anything weaker may be crosstalk
 _SIDE_LOBE = 1.0  # about twice the lobes of a flat band, which fall as 0.53 × half-width / distance
+_TURNED = 0.12  # of a period, between the crest and the middle of the envelope
 _LEAST_ERROR = 0.02  # samples
 
 
 def envelopes(traces: Floats) -> Floats:
     samples = traces.shape[1]
     size = fft.next_fast_len(samples + samples // 4, real=True)
-    return np.asarray(np.hypot(traces, fft.irfft(-1j * fft.rfft(traces, size), size)[:, :samples]))
+    return np.asarray(np.abs(traces + 1j * fft.irfft(-1j * fft.rfft(traces, size), size)[:, :samples]))
 
 
-def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> tuple[Floats, Floats]:
-    """For each row, the arrival and its standard error in samples, or NaN. `crosstalk` is an amplitude ratio."""
+def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> Found:
+    """Signed traces must have no offset. `crosstalk` is an amplitude ratio."""
     count, samples = traces.shape
-    signed = envelope = np.asarray(traces, np.float64)
-    if not are_envelopes:
-        signed = signed - np.median(signed, axis=1, keepdims=True)
-        envelope = np.asarray(envelopes(signed), np.float64)
-    noise = np.median(envelope, axis=1) / np.sqrt(2 * np.log(2))  # the envelope of noise follows Rayleigh's law
-    picks = np.full((2, count), np.nan)
+    signed = np.asarray(traces, np.float32)
+    envelope = signed if are_envelopes else envelopes(signed)
+    noise = np.sort(envelope, axis=1)[:, samples // 2] / np.sqrt(2 * np.log(2))  # its envelope follows Rayleigh's law
+    picks = np.full((6, count), np.nan)
     sigmas, weakest = np.sqrt(2 * np.log(samples / _FALSE_ALARMS)), min(max(_WEAKEST, 2 * crosstalk), 0.5)
-    _pick(signed, envelope, noise, sigmas, weakest, are_envelopes, picks)
-    return picks[0], picks[1]
+    _pick(signed, envelope, noise.astype(float), envelope.argmax(axis=1), sigmas, weakest, are_envelopes, picks)
+    at, errors, periods, strength, polarity, strongest = picks
+    others = np.column_stack([at - periods, at + periods, strongest])
+    return Found(at, errors, periods, np.nan_to_num(strength), np.nan_to_num(polarity), others)
 
 
 @kernel
@@ -64,8 +66,10 @@ def _first_arrival(envelope: Floats, threshold: float, noise: float, width: floa
 @kernel
 def _is_one_of_a_train(envelope: Floats, peak: int, width: float) -> bool:
     """Side lobes of an arrival beyond the trace's end rise slowly towards it, while a real peak towers over its own."""
-    before = envelope[max(0, int(peak - 8 * width)) : max(0, int(peak - 2.5 * width))]
-    return bool(before.size and before.max() > 0.35 * envelope[peak])
+    highest = 0.0
+    for n in range(max(0, int(peak - 8 * width)), max(0, int(peak - 2.5 * width))):
+        highest = max(highest, envelope[n])
+    return bool(highest > 0.35 * envelope[peak])
 
 
 @kernel
@@ -81,28 +85,48 @@ def _crest(x: Floats, n: int) -> tuple[float, float, float]:
 def _centre(envelope: Floats, peak: int, width: float) -> float:
     """The centroid of the envelope's upper half, which noise moves less than it moves the very top."""
     first, stop = max(0, int(peak - 1.5 * width)), min(envelope.size, int(peak + 1.5 * width) + 2)
-    weights = np.maximum(envelope[first:stop] - envelope[peak] / 2, 0)
-    return float(np.sum(weights * np.arange(first, stop)) / np.sum(weights))
+    total = moment = 0.0
+    for n in range(first, stop):
+        weight = max(envelope[n] - envelope[peak] / 2, 0)
+        total, moment = total + weight, moment + weight * n
+    return moment / total
+
+
+@kernel
+def _is_apart(envelope: Floats, peak: int, width: float) -> bool:
+    """Whether it falls as far on both sides, so that no other arrival has moved its middle."""
+    reach = int(1.5 * width + 1)
+    return bool(
+        max(envelope[max(0, peak - reach)], envelope[min(envelope.size - 1, peak + reach)]) < 0.5 * envelope[peak]
+    )
 
 
 @kernel
 def _pick(
-    signed: Floats, envelopes: Floats, noises: Floats, sigmas: float, weakest: float, are_envelopes: bool, picks: Floats
+    signed: Floats,
+    envelopes: Floats,
+    noises: Floats,
+    strongests: Ints,
+    sigmas: float,
+    weakest: float,
+    are_envelopes: bool,
+    picks: Floats,
 ) -> None:
     for row in range(signed.shape[0]):
         x, envelope, noise = signed[row], envelopes[row], noises[row]
-        strongest = int(np.argmax(envelope))
+        strongest = strongests[row]
         width = _half_width(envelope, strongest)
         # The noise is judged from only so many independent values, so a short trace needs a higher threshold.
         threshold = max(sigmas * noise * (1 + 12 * width / x.size), weakest * envelope[strongest])
         peak = _first_arrival(envelope, threshold, noise, width) if envelope[strongest] > 0 else -1
         if peak < 0 or (strongest > x.size - 6 * width and _is_one_of_a_train(envelope, peak, width)):
             continue
+        picks[2, row], picks[3, row], picks[5, row] = 2 * width, envelope[peak] / max(noise, 1e-30), strongest
         if are_envelopes:
             picks[0, row] = _centre(envelope, peak, width) if width > 3 else _crest(envelope, peak)[0]
             picks[1, row] = max(_LEAST_ERROR, noise / envelope[peak] * width)
             continue
-        best = 0.0
+        best, width = 0.0, min(_half_width(envelope, peak), 2 * width)
         for n in range(max(1, int(peak - width)), min(x.size - 1, int(peak + width) + 2)):
             if x[n] != 0 and x[n] * (x[n] - x[n - 1]) >= 0 and x[n] * (x[n] - x[n + 1]) > 0:
                 place, height, omega = _crest(x, n)
@@ -111,3 +135,13 @@ def _pick(
                     best = merit
                     picks[0, row] = place
                     picks[1, row] = max(_LEAST_ERROR, min(noise / abs(height) / omega, width))
+                    picks[2, row], picks[4, row] = 2 * np.pi / omega, np.sign(height)
+        # A head wave or a wide-angle wave is turned in phase, and then no crest is at its time, but its envelope is.
+        centre, doubt = _centre(envelope, peak, width), noise / envelope[peak] * width
+        if (
+            best
+            and abs(picks[0, row] - centre) > _TURNED * picks[2, row] + 3 * doubt
+            and _is_apart(envelope, peak, width)
+        ):
+            picks[0, row], picks[1, row], picks[4, row] = centre, np.hypot(doubt, 0.05 * picks[2, row]), 0
+        picks[4, row] *= abs(picks[0, row] - centre) + 2 * doubt < 0.15 * picks[2, row] if best else 0

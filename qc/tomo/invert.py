@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from acq.survey.shot import Span
 from dsp.arrays import Array, Bools, Floats, Ints
@@ -22,11 +23,12 @@ _POOR_FIT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """In metres and seconds. `residuals` and `used` have an entry for each pick given, declined ones too."""
+    """In metres and seconds. `times`, `residuals` and `used` have an entry for each pick given, declined ones too."""
 
     grid: Grid
     velocity: Floats  # (rows, columns)
     rays: Ints  # the used picks that cross each cell
+    times: Floats  # as modelled, with any time zero
     residuals: Floats  # measured less modelled; NaN for a pick that has no time or no ray
     used: Bools
     smoothing: float
@@ -100,7 +102,19 @@ def invert(picks: Array, grid: Grid, *, time_zero: bool = False, previous: Model
         solver = Solver(grid, lengths, times, time_zero=True)
         warnings += _missed_time_zero(solver, slowness, weights * good, smoothing, all_residuals[usable], times)
     velocity = 1 / slowness.reshape(grid.shape)
-    return Model(grid, velocity, rays, all_residuals, used, smoothing, zero if time_zero else None, tuple(warnings))
+    modelled = picks["time"] - all_residuals
+    modelled[~usable] = path_lengths(grid, picks[~usable]) @ slowness + zero
+    return Model(
+        grid, velocity, rays, modelled, all_residuals, used, smoothing, zero if time_zero else None, tuple(warnings)
+    )
+
+
+def uncertainty(picks: Array, model: Model) -> Floats:
+    """Each cell's standard deviation in m/s, given the misfit and the smoothing. Bent rays add to it unseen."""
+    used = picks[: model.used.size][model.used]
+    solver = Solver(model.grid, path_lengths(model.grid, used), used["time"], time_zero=model.time_zero is not None)
+    scatter = solver.scatter(np.ones(used.size), model.smoothing, model.rms).reshape(model.grid.shape)
+    return np.asarray(np.sqrt(ndimage.uniform_filter(scatter**2, 3)) * model.velocity**2)  # the few draws are grainy
 
 
 def warm_up() -> None:

@@ -9,8 +9,8 @@ import typer
 
 from xwell import output
 from xwell.commands.files import info
-from xwell.commands.judging import require_terminal, show_live
 from xwell.commands.options import number
+from xwell.commands.watching import require_terminal, show_live
 
 _WATCHED_SPEED, _HEADLESS_SPEED = 100, 2000
 

@@ -11,7 +11,7 @@ from xwell.commands.options import SurveyPath, Wavelet
 
 
 def import_(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="SEG-Y files, in order.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="SEG-Y or SEG-2 files, in order.")],
     out: Annotated[Path, typer.Option(metavar="SURVEY", help="A new file.")],
     wavelet: Wavelet = None,
     json: output.Json = False,
@@ -56,7 +56,7 @@ def export(
     survey: SurveyPath,
     segy: Annotated[Path | None, typer.Option(metavar="FILE", help="The decoded traces, as SEG-Y.")] = None,
     raw: Annotated[Path | None, typer.Option(metavar="FILE", help="The raw records and pilots, as SEG-Y.")] = None,
-    picks: Annotated[Path | None, typer.Option(metavar="FILE", help="The automatic picks, as CSV.")] = None,
+    picks: Annotated[Path | None, typer.Option(metavar="FILE", help="The picks, as CSV.")] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="The log, as CSV.")] = None,
     shots: Annotated[str | None, typer.Option(metavar="LIST", help="Only these in SEG-Y, such as 1-40,52.")] = None,
     json: output.Json = False,

@@ -71,7 +71,7 @@ def replay(
         raise BadInput("--dash cannot go with --keys. Open `xwell dash --key` in another terminal.")
     if dash:
         from xwell.children import Children
-        from xwell.commands.judging import require_terminal, show_live
+        from xwell.commands.watching import require_terminal, show_live
 
         require_terminal(json, "Leave out --dash.")
         with Children() as children:

@@ -1,0 +1,80 @@
+"""The tomogram, and the logs of its two wells, as pictures."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from dsp.arrays import Floats
+from qc.dashboard.cursor import unit
+from qc.dashboard.gather import depth_axis
+from qc.dashboard.picture import EMPTY, Axis, Blank, Glyphs, Picture, Scale
+from qc.live.view import View
+
+Property = Literal["velocity", "coverage", "uncertainty"]
+Log = tuple[Floats, Floats, bool]  # depths, readings, and whether they are velocities
+
+
+def tomogram(view: View, shown: Property, rows: int, columns: int) -> Picture | Blank:
+    title = "Tomogram" if shown == "velocity" else shown.capitalize()
+    if (model := view.model) is None:
+        return Blank(title, view.no_model)
+    (name, metres), grid = unit(view), model.grid
+    if shown == "uncertainty" and view.uncertainty is None:
+        return Blank(title, "Working it out…" if view.settled else "It is worked out whenever the shots pause.")
+    values, colours, of = {
+        "velocity": (model.velocity / metres, "viridis", f"{name}/s"),
+        "coverage": (model.rays.astype(float), "cividis", "rays"),
+        "uncertainty": (
+            (model.velocity if view.uncertainty is None else view.uncertainty) / metres,
+            "magma",
+            f"± {name}/s",
+        ),
+    }[shown]
+    x = Axis(f"across, {name}", grid.x / metres, (grid.x + grid.columns * grid.cell) / metres)
+    y = depth_axis(view, "depth")
+    down, across = (y.centres(rows) * metres - grid.z) / grid.cell, (x.centres(columns) * metres - grid.x) / grid.cell
+    places = np.array(np.meshgrid(down, across, indexing="ij")) - 0.5
+    drawn = ndimage.map_coordinates(values, places, order=1, mode="nearest")
+    drawn[ndimage.map_coordinates(model.rays, places, order=0, mode="grid-constant") == 0] = np.nan
+    scale, outliers = Scale.fitting(colours, values[model.rays > 0], of), model.outliers.sum()
+    caption = f"RMS {model.rms * 1e3:.2g} ms" + (f", {outliers:,} out" if outliers else "")
+    caption += f" · {model.used.sum():,} picks" * (columns > 30)
+    title += "" if model.time_zero is None else f", time zero {model.time_zero * 1e3:+.2f} ms"
+    return Picture(title, scale.shade(drawn), x, y, scale, caption)
+
+
+def well(view: View, end: str, log: Log | None, rows: int, columns: int) -> Picture | Blank:
+    """The well's log, and on a sonic log or with none, the tomogram's velocity beside the well."""
+    title, (name, metres), curves = f"{end.capitalize()} well", unit(view), {}
+    if not view.shots:
+        return Blank(title, "")
+    y = depth_axis(view, "depth")
+    heights = y.centres(2 * rows)
+    if log and log[0].size:
+        curves["line"] = (
+            "sonic" if log[2] else "gamma",
+            np.interp(heights * metres, log[0], log[1], np.nan, np.nan) / (metres if log[2] else 1),
+        )
+    if (model := view.model) and (not log or log[2]):
+        grid, picks = model.grid, view.picks[:: view.picks.size // 2000 + 1]
+        order = np.argsort(picks[f"{end}_z"])
+        depths = grid.centres()[1][:, 0]
+        beside = np.interp(depths, picks[f"{end}_z"][order], picks[f"{end}_x"][order])
+        cells = np.arange(grid.rows), np.clip(((beside - grid.x) / grid.cell).astype(int), 0, grid.columns - 1)
+        known = np.where(model.rays.any(axis=1), model.velocity[cells] / metres, np.nan)
+        curves["P"] = "model", np.interp(heights * metres, depths, known, np.nan, np.nan)
+    values = np.concatenate([np.zeros(0), *(curve[np.isfinite(curve)] for _, curve in curves.values())])
+    if not values.size:
+        return Blank(title, "The log has no readings at these depths." if log else "")
+    x, glyphs = Axis.fitting("API" if log and not log[2] else f"{name}/s", values), Glyphs(rows, columns)
+    for ink, (_, curve) in curves.items():
+        glyphs.line(x.place(curve, columns), y.place(heights, rows), ink)
+    return Picture(
+        title,
+        np.full((rows, columns), EMPTY),
+        x,
+        y,
+        key={ink: word for ink, (word, _) in curves.items()},
+        glyphs=glyphs,
+    )
