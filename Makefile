@@ -23,7 +23,7 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: install
+bench: $(VENV)/.test
 	@$(BIN)/python -m bench $(if $(filter-out 0,$(JSON)),--json)
 
 spoilers: install

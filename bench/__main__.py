@@ -1,4 +1,4 @@
-"""python -m bench [--json] [decoding] [survey] [rig] [scale]"""
+"""python -m bench [--json] [decoding] [survey] [picking] [health] [dashboard] [rig] [scale]"""
 
 import json
 import os
@@ -7,11 +7,19 @@ from importlib import import_module
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the xwell command does
 
-for part in [word for word in sys.argv[1:] if word != "--json"] or ["decoding", "survey", "rig", "scale"]:
+for part in [word for word in sys.argv[1:] if word != "--json"] or [
+    "decoding",
+    "survey",
+    "picking",
+    "health",
+    "dashboard",
+    "rig",
+    "scale",
+]:
     for result in import_module(f"bench.{part}").results():
         if "--json" in sys.argv:
             print(json.dumps({**vars(result), "ratio": round(float(result.ratio), 3)}), flush=True)
         else:
             verdict = "≥" if result.ratio >= result.target else "MISSES"
             target = f"{verdict} {result.target}" if result.target else ""
-            print(f"{result.name:42} {result.ratio:8.2f} {target:10} {result.detail}", flush=True)
+            print(f"{result.name:42} {result.ratio:8.3f} {target:10} {result.detail}", flush=True)

@@ -53,7 +53,7 @@ def _ranked(values: Floats, rank: int) -> float:
 
 @kernel
 def _quiet(x: Floats, moments: Floats) -> tuple[float, float]:
-    """Fill in each block's sum, sum of squares and variance. Returns the mean and the deviation that quiet blocks have."""
+    """Fill in each block's sum, sum of squares and variance. Returns a quiet block's mean and deviation."""
     size = x.size // _BLOCKS
     for block in range(_BLOCKS):
         part, total, squares = x[block * size : (block + 1) * size], 0.0, 0.0

@@ -6,7 +6,7 @@ from typing import ClassVar, get_args
 
 import numpy as np
 from rich.text import Text
-from textual import work
+from textual import events, work
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.message import Message
@@ -99,12 +99,19 @@ class Dashboard(App[None]):
 
     def on_mount(self) -> None:
         self.follower.__enter__()
-        self.page.focus()
         self.call_after_refresh(self.redraw)
 
     def on_unmount(self) -> None:
         self.editor.close()
         self.follower.__exit__()
+
+    async def on_key(self, event: events.Key) -> None:
+        """The page's keys come first. It is not given the focus for that, since moving the focus takes 15 ms."""
+        for binding in self.page.BINDINGS if len(self.screen_stack) == 1 else ():
+            if isinstance(binding, Binding) and event.key in binding.key.split(","):
+                event.prevent_default()
+                await self.run_action(binding.action, self.page)
+                return
 
     def on_dashboard_changed(self) -> None:
         self._announced = False
@@ -150,7 +157,7 @@ class Dashboard(App[None]):
         trace = self.cursor.trace(view) if view.shots else None
         titles = {number: page.TITLE for number, page in self.pages.items()}
         top = (
-            status.headline(view, self._address),
+            status.headline(view, self._address, width),
             status.progress(view, width),
             status.tabs(view, titles, self.page.TITLE),
         )
@@ -162,7 +169,10 @@ class Dashboard(App[None]):
         offered = [b for b in offered if self._is_offered(b.action.removeprefix("app."))]
         for name, text in (
             ("status", Text("\n").join(top)),
-            ("notices", status.notices(view, trace, *self._bars["notices"].size)),
+            (
+                "notices",
+                status.notices(view, trace, *self._bars["notices"].size, with_log=not isinstance(self.page, RunPage)),
+            ),
             (
                 "footer",
                 status.footer(
@@ -201,8 +211,7 @@ class Dashboard(App[None]):
         self.page = self.pages[number]
         for page in self.pages.values():
             page.display = page is self.page
-        self.page.focus()
-        self.call_after_refresh(self.redraw)
+        self.redraw()
 
     def action_shot(self, step: int) -> None:
         self.move(lambda view: self.cursor.step_shot(view, step))

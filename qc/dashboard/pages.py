@@ -4,14 +4,15 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, TypeVar, cast, get_args
 
+from rich.table import Table
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
+from textual.geometry import Size
 from textual.widget import Widget
 from textual.widgets import OptionList, Static
 
-from acq.files import printable
 from qc.dashboard import charts, gather, run, section, status
 from qc.dashboard.panel import Panel
 from qc.health.findings import Finding, ranges
@@ -33,8 +34,9 @@ def key(keys: str, action: str, tooltip: str = "", label: str = "", shown: str |
     return Binding(keys, action, label, show=bool(label), key_display=shown, tooltip=tooltip)
 
 
-class Page(Widget, can_focus=True):
+class Page(Widget):
     TITLE: ClassVar[str]
+    room = Size(0, 0)  # when it was last shown
 
     @property
     def dash(self) -> "Dashboard":
@@ -45,7 +47,9 @@ class Page(Widget, can_focus=True):
         raise NotImplementedError
 
     def on_resize(self) -> None:
-        self.call_after_refresh(self.dash.redraw)
+        if self.size and self.size != self.room:
+            self.room = self.size
+            self.call_later(self.dash.redraw)
 
 
 def _new_picks(view: View, before: View | None) -> bool:
@@ -119,7 +123,7 @@ class SurveyPage(Page):
         yield self._readout
 
     def draw(self, view: View, before: View | None) -> None:
-        dash, roomy = self.dash, self.size.width >= _WIDE and self.size.height >= 33
+        dash, roomy = self.dash, self.app.size.width >= _WIDE and self.app.size.height >= 40
         self.panels["chart"].display, self._side.display = not self._alone, roomy or bool(self._alone)
         for plot in self._PLOTS:
             self.panels[plot].display = self._alone == plot or (roomy and not self._alone)
@@ -140,7 +144,6 @@ class SurveyPage(Page):
     def action_enlarge(self) -> None:
         self._alone = following(self._alone, ("", *self._PLOTS))
         self.dash.redraw()
-        self.call_after_refresh(self.dash.redraw)
 
     def on_panel_pointed(self, event: Panel.Pointed) -> None:
         if event.panel is self.panels["chart"]:
@@ -183,6 +186,7 @@ class RunPage(Page):
     ]
 
     def compose(self) -> ComposeResult:
+        self._sizes: dict[str, Size] = {}
         self._parts = {name: Static(classes=f"box {name}") for name in ("wells", "figures", "noise", "log")}
         for name, title in (("wells", "Wells"), ("figures", "Progress and health"), ("log", "Alarms and log")):
             self._parts[name].border_title = title
@@ -191,11 +195,26 @@ class RunPage(Page):
 
     def draw(self, view: View, before: View | None) -> None:
         parts = self._parts
-        parts["wells"].update(run.wells(view, *parts["wells"].size), layout=False)
-        parts["figures"].update(run.figures(view), layout=False)
-        parts["noise"].border_title, bars = run.noise(view, *parts["noise"].size)
-        parts["noise"].update(bars, layout=False)
-        parts["log"].update(run.alarms_and_log(view, parts["log"].size.height), layout=False)
+        if parts["wells"].size:  # which it is not until the page has been laid out, after each showing
+            self._sizes = {name: part.size for name, part in parts.items()}
+        if not (sizes := self._sizes):
+            return
+        title, bars = run.noise(view, *sizes["noise"])
+        parts["noise"].border_title = title
+        sketch, log = run.wells(view, *sizes["wells"]), run.alarms_and_log(view, sizes["log"].height)
+        for name, text in (("wells", sketch), ("figures", run.figures(view)), ("noise", bars), ("log", log)):
+            parts[name].update(text, layout=False)
+
+
+def _entry(finding: Finding, *, is_listed: bool) -> Table:
+    entry = Table.grid(padding=(0, 1))
+    words = (
+        (finding.kind.upper(), status.LEVELS["warning"]),
+        f"\n{finding.what}",
+        (f"\n{finding.advice}", status.LEVELS["note"]),
+    )
+    entry.add_row(Text("[x]" if is_listed else "[ ]", "bold"), Text.assemble(*words))
+    return entry
 
 
 class HealthPage(Page):
@@ -219,15 +238,7 @@ class HealthPage(Page):
         dash, self._findings = self.dash, list(view.findings)
         if (now := [(f.what, f.kind in dash.dropped) for f in self._findings]) != self._drawn:
             chosen, self._drawn = self._list.highlighted or 0, now
-            self._list.set_options(
-                Text.assemble(
-                    ("[ ] " if f.kind in dash.dropped else "[x] ", "bold"),
-                    (f.kind.upper(), status.LEVELS["warning"]),
-                    f"\n    {printable(f.what)}",
-                    (f"\n    {f.advice}\n", status.LEVELS["note"]),
-                )
-                for f in self._findings
-            )
+            self._list.set_options(_entry(found, is_listed=found.kind not in dash.dropped) for found in self._findings)
             self._list.highlighted = min(chosen, len(now) - 1) if now else None
         listed = dash.reshoot_list()
         if not view.findings:

@@ -1,7 +1,7 @@
 """A widget that shows a picture in half blocks, two pixels to a character, with the line API."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,7 +10,8 @@ from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
 from textual import events
-from textual.geometry import Region
+from textual.filter import LineFilter
+from textual.geometry import Region, Size
 from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
@@ -27,9 +28,9 @@ _LABEL, _RULE, _MARK = (Style(color=colour, bgcolor=BACKGROUND) for colour in ("
 
 
 @cache
-def _styles(colours: str) -> list[Style]:
+def _styles(colours: tuple[str, ...]) -> list[Style]:
     """For each foreground, each background."""
-    return [Style(color=front, bgcolor=back) for front in palette(colours) for back in palette(colours)]
+    return [Style(color=front, bgcolor=back) for front in colours for back in colours]
 
 
 class Panel(Widget):
@@ -49,6 +50,7 @@ class Panel(Widget):
         self._key, self._titles = key, ("", "")
         self._draw: Draw = lambda rows, columns: Blank(name.capitalize(), "")
         self._lines: list[Strip] = []
+        self._room = Size(0, 0)  # kept while it is hidden, so that its page can be drawn before it is laid out again
         self._made: dict[tuple[object, ...], Strip] = {}
         self._pressed: tuple[float, float] | None = None
         self.picture: Picture | Blank = self._draw(0, 0)
@@ -56,7 +58,7 @@ class Panel(Widget):
     def show(self, draw: Draw) -> None:
         """Only the lines that have changed are painted again."""
         self._draw, before = draw, self._lines
-        width, height = self.size
+        width, height = self._room
         rows, columns = height - _FRAME_LINES, width - _GUTTER - 1
         fits = rows >= 2 and columns >= 8
         self.picture = picture = draw(2 * rows, columns) if fits else Blank(self.picture.title, "Too small.")
@@ -65,11 +67,12 @@ class Panel(Widget):
             lines = [""] * ((height - len(words)) // 2) + words
             self._lines = [Strip([Segment(line.center(width), _LABEL)]) for line in lines]
         else:
+            colours = palette(picture.scale.colours, true_colour=self.app.console.color_system != "256")
             frame = (
                 Strip(line).adjust_cell_length(width, _LABEL).simplify()
-                for line in (_legend(picture, width), *_foot(picture, width))
+                for line in (_legend(picture, colours, width), *_foot(picture, width))
             )
-            self._lines = [next(frame), *self._body(picture), *frame]
+            self._lines = [next(frame), *self._body(picture, colours), *frame]
         titles = f"{self._key} {picture.title}".strip(), picture.caption if isinstance(picture, Picture) else ""
         if titles != self._titles:
             self._titles = titles
@@ -82,10 +85,16 @@ class Panel(Widget):
             self.refresh(*(Region(0, y, width, 1) for y in changed))
 
     def on_resize(self) -> None:
-        self.show(self._draw)
+        if self.size and self.size != self._room:
+            self._room = self.size
+            self.show(self._draw)
 
     def render_line(self, y: int) -> Strip:
         return self._lines[y] if y < len(self._lines) else Strip.blank(self.size.width, _LABEL)
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        """The usual one only turns named colours into numbers, and would take a third of the time."""
+        return super().get_line_filters() if self.app.no_color else []
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self._pressed = self._place(event, strictly=True)
@@ -107,7 +116,7 @@ class Panel(Widget):
             np.clip(row, 0, rows - 1)
         ]
 
-    def _body(self, picture: Picture) -> list[Strip]:
+    def _body(self, picture: Picture, colours: tuple[str, ...]) -> list[Strip]:
         front, back = picture.pixels[::2], picture.pixels[1::2]
         codes = np.where(front == back, ord(" "), _HALF_BLOCK)
         if glyphs := picture.glyphs:
@@ -121,14 +130,18 @@ class Panel(Widget):
         lines = []
         for row, (text, looks) in enumerate(zip(codes.astype("<u4"), styles, strict=True)):
             key = ticks.get(row, ""), row == marked, picture.scale.colours, text.tobytes(), looks.tobytes()
-            made[key] = made.get(key) or self._made.get(key) or _line(*key[:3], key[3].decode("utf-32-le"), looks)
+            made[key] = (
+                made.get(key)
+                or self._made.get(key)
+                or _line(key[0], key[1], _styles(colours), key[3].decode("utf-32-le"), looks)
+            )
             lines.append(made[key])
         self._made = made
         return lines
 
 
-def _line(tick: str, is_marked: bool, colours: str, text: str, looks: Ints) -> Strip:
-    styles, starts = _styles(colours), [0, *(np.flatnonzero(looks[1:] != looks[:-1]) + 1).tolist()]
+def _line(tick: str, is_marked: bool, styles: list[Style], text: str, looks: Ints) -> Strip:
+    starts = [0, *(np.flatnonzero(looks[1:] != looks[:-1]) + 1).tolist()]
     runs = zip(starts, [*starts[1:], len(text)], looks[starts].tolist(), strict=True)
     rule = Segment("▶", _MARK) if is_marked else Segment("┤" if tick else "│", _RULE)
     label = Segment(
@@ -161,15 +174,15 @@ def _foot(picture: Picture, width: int) -> list[list[Segment]]:
     ]
 
 
-def _legend(picture: Picture, width: int) -> list[Segment]:
+def _legend(picture: Picture, colours: tuple[str, ...], width: int) -> list[Segment]:
     """The colour bar, then as much of the key as fits."""
-    scale, colours = picture.scale, palette(picture.scale.colours)
+    scale = picture.scale
     low, high = (f" {scale.low:.6g} ", f" {scale.high:.6g} {scale.unit} ") if scale.unit else ("", "")
     room, key = width - len(low + high), []
     for ink, word in picture.key.items():
         if room - len(word) - 3 >= 6 * bool(scale.unit):
             room -= len(word) + 3
-            key += [Segment(" ■", Style(color=INKS[ink], bgcolor=BACKGROUND)), Segment(f" {word}", _LABEL)]
+            key += [Segment(" ■", Style(color=colours[INK[ink]], bgcolor=BACKGROUND)), Segment(f" {word}", _LABEL)]
     levels = np.linspace(0, LEVELS - 1, int(np.clip(room, 3, LEVELS)) * bool(scale.unit)).round().astype(int)
     return [
         Segment(low, _LABEL),

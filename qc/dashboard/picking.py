@@ -148,6 +148,8 @@ class GatherPage(Page):
 
     def action_spectrum(self) -> None:
         self.panels["spectrum"].display = not self.panels["spectrum"].display
+        self.panels["gather"].display = self.size.height >= 28 or not self.panels["spectrum"].display
+        self.set_class(not self.panels["gather"].display, "-alone")
         self.call_after_refresh(self.dash.redraw)
 
     def action_band(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
+from rich.color import Color
 
 from dsp.arrays import Floats, Ints
 
@@ -17,12 +18,23 @@ INKS = {
 }  # fmt: skip
 INK = {name: LEVELS + number for number, name in enumerate(INKS)}
 EMPTY, PICKED, DECLINED = INK["empty"], INK["P"], INK["declined"]
+# Rounded to a terminal's 256 colours, a smooth map darkens and lightens by turns. These lighten steadily.
+_IN_256 = {
+    "viridis": (17, 18, 19, 55, 25, 26, 30, 31, 32, 36, 37, 42, 78, 113, 149, 185, 226),
+    "cividis": (17, 18, 24, 60, 66, 102, 138, 144, 179, 185, 221, 227),
+    "magma": (17, 53, 54, 90, 126, 161, 167, 203, 209, 215, 222, 229),
+    "PRGn": (54, 91, 97, 140, 182, 225, 231, 194, 151, 114, 71, 28, 22),
+}
 _DOTS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])  # of a Braille character
 
 
 @cache
-def palette(name: str) -> tuple[str, ...]:
+def palette(name: str, *, true_colour: bool = True) -> tuple[str, ...]:
     """The levels of a colour map, then the inks."""
+    if not true_colour and name in _IN_256:
+        numbers = np.array(_IN_256[name])[np.arange(LEVELS) * len(_IN_256[name]) // LEVELS]
+        inks = INKS | {"declined": "#875f5f"}
+        return (*(Color.from_ansi(int(number)).get_truecolor().hex for number in numbers), *inks.values())
     if name == "gray":  # matplotlib takes half a second to load, and a gather should not wait for it
         return (*("#" + f"{round(grey):02x}" * 3 for grey in np.linspace(28, 238, LEVELS)), *INKS.values())
     from matplotlib import colormaps

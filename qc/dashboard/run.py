@@ -7,7 +7,7 @@ from rich.text import Text
 from acq.files import printable
 from acq.stream.feeds import ON_FILE
 from acq.units import duration
-from qc.dashboard.cursor import stations, unit
+from qc.dashboard.cursor import places, stations, unit
 from qc.dashboard.picture import INKS
 from qc.dashboard.status import LEVELS, is_alive, log_lines
 from qc.live.view import View
@@ -18,45 +18,32 @@ _NOISE_SPAN_DB, _NOISY_DB = 40, 10
 
 def wells(view: View, width: int, height: int) -> Text:
     """Both wells over the surveyed depths, with each tool where its counter has it, and the stations shot so far."""
-    if view.status is None or height < 4:
+    if view.status is None or height < 5:
         return Text()
-    (name, metres), status, rows = unit(view), view.status, height - 2
+    (name, metres), status, rows, wide = unit(view), view.status, height - 3, max(9, (width - 7) // 2)
     spans = [stations(view, end) for end in ("source", "receiver")]
     top, bottom = min(span.first for span in spans), max(span.last for span in spans)
     scale = (rows - 1) / max(bottom - top, 1e-6)
-    sketch = [[Text(), Text()] for _ in range(rows)]
-    for side, (end, depth, mark) in enumerate((("source", status.source_z, "◆"), ("receiver", status.receiver_z, "●"))):
-        shot = view.table.column(f"{end}_z")[:: view.picks.size // 5000 + 1]
-        done = set(np.rint((shot - top) * scale).astype(int).tolist())
-        at = None if depth is None else int(np.clip(round((depth - top) * scale), 0, rows - 1))
-        for row in range(rows):
+    depths = [f"{(top + row / scale) / metres:.0f}" if (rows - 1 - row) % 3 == 0 else "" for row in range(rows)]
+    lines = [Text(f"{label:>5} ", INKS["faint"]) for label in ("", name, *depths)]
+    for end, title, depth, mark in (
+        ("source", "source", status.source_z, "◆"),
+        ("receiver", "array", status.receiver_z, "●"),
+    ):
+        done = set(np.rint((places(view, end)[:: view.picks.size // 5000 + 1] - top) * scale).astype(int).tolist())
+        at = -1 if depth is None else int(np.clip(round((depth - top) * scale), 0, rows - 1))
+        lines[0].append(title.center(wide), INKS["line"])
+        lines[1].append(("" if depth is None else f"{depth / metres:.2f}").center(wide), f"bold {INKS['P']}")
+        for row, line in enumerate(lines[2:]):
             wall = INKS["model"] if row in done else INKS["faint"]
-            inside = (
-                (mark, f"bold {INKS['P']}")
-                if row == at
-                else ("│" if at is not None and row < at else " ", INKS["line"])
-            )
-            label = f"{depth / metres:.2f}" if row == at and depth is not None else ""
-            sketch[row][side] = Text.assemble(
-                ("▕", wall), inside, ("▏", wall), (label.ljust(max(0, (width - 14) // 2)), "bold")
-            )
-    labels = [
-        f"{(top + row / scale) / metres:6.0f} " if row % 3 == 0 or row == rows - 1 else " " * 7 for row in range(rows)
-    ]
-    heading = Text(f"{name:>6} {'source'.ljust((width - 8) // 2)}array", INKS["line"])
-    key = Text.assemble("       ", ("▕ ▏", INKS["model"]), (" shot", INKS["line"]))
-    return Text("\n").join(
-        [
-            heading,
-            *(Text.assemble((label, INKS["faint"]), *row) for label, row in zip(labels, sketch, strict=True)),
-            key,
-        ]
-    )
+            inside = (mark, f"bold {INKS['P']}") if row == at else ("╎" if row < at else " ", INKS["line"])
+            line.append(Text.assemble(("┃ ".rjust(wide // 2), wall), inside, (" ┃".ljust(wide - wide // 2 - 1), wall)))
+    return Text("\n").join([*lines, Text.assemble("      ", ("┃", INKS["model"]), (" shot so far", INKS["faint"]))])
 
 
 def figures(view: View) -> Table:
     table = Table.grid(padding=(0, 2))
-    table.add_column(style=INKS["faint"], no_wrap=True)
+    table.add_column(style="#9e9e9e", no_wrap=True)
     table.add_column(no_wrap=True, overflow="ellipsis")
     if (status := view.status) is None:
         return table
@@ -127,5 +114,6 @@ def alarms_and_log(view: View, lines: int) -> Text:
         if status and is_alive(status)
         else []
     )
+    alarms[:0] = [Text(printable(status.prompt), LEVELS["prompt"])] if status and status.prompt else []
     log = log_lines(view)
     return Text("\n").join([*alarms, *log[max(0, len(log) - max(0, lines - len(alarms))) :]])

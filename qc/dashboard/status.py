@@ -36,7 +36,7 @@ def is_alive(status: Status) -> bool:
     return status.state not in (*ENDED, LOST)
 
 
-def headline(view: View, address: str | None) -> Text:
+def headline(view: View, address: str | None, width: int) -> Text:
     if (status := view.status) is None:
         waiting = f" at {address}. Start `xwell acquire` or `xwell replay`." if address else ""
         return Text.assemble((" WAITING FOR A DAEMON " if address else " OPENING ", _WAITING), waiting)
@@ -59,7 +59,11 @@ def headline(view: View, address: str | None) -> Text:
     chip = Text(f" {state.upper()} ", _BAD if view.problem else _STATES.get(state, _WAITING))
     if status.alarms and is_alive(status):
         chip += Text(f" {len(status.alarms)} ALARM{'S' * (len(status.alarms) > 1)} ", _BAD)
-    return Text.assemble(chip, " ", _joined([name, *tags, hint, *depths, printable(status.activity)]))
+    parts: list[Text | str] = [name, *tags, hint, *depths, printable(status.activity)]
+    for spare in ([hint] * (state != LOST), [name]):  # what the crew can best do without
+        if len(chip) + len(_joined(parts)) >= width:
+            parts = [part for part in parts if part not in spare]
+    return Text.assemble(chip, " ", _joined(parts))
 
 
 def progress(view: View, width: int) -> Text:
@@ -73,7 +77,7 @@ def progress(view: View, width: int) -> Text:
             Text(f"{behind:,} still to draw", "not dim #ffb000") if behind > 1 else "",
             f"{status.traces:,}/{outline.planned_traces:,} traces",
             f"{duration(status.remaining_s)} left" if status.remaining_s else "",
-            f"crosstalk and noise {meter:.0f} dB" if meter is not None else "",
+            f"crosstalk and noise {meter:.0f} dB" if meter is not None and width >= 110 else "",
             f"{status.skipped:,} skipped" if status.skipped else "",
             f"{status.reshoots:,} re-shot" if status.reshoots else "",
             f"{status.retries:,} link retries" if status.retries else "",
@@ -130,12 +134,12 @@ def log_lines(view: View) -> list[Text]:
     ]
 
 
-def notices(view: View, trace: int | None, width: int, lines: int) -> Text:
+def notices(view: View, trace: int | None, width: int, lines: int, *, with_log: bool) -> Text:
     """The most urgent first, on a line each unless there is room for more; then as much of the log as fits."""
     status, wrong = view.status, [(view.problem, "error")]
     if status and status.state == "failed":
         wrong += [(entry.text, "error") for entry in status.log if entry.level == "error"][-1:]
-    if status and is_alive(status):
+    if status and is_alive(status) and with_log:
         wrong += [(status.prompt, "prompt"), *((f"ALARM: {text}", "alarm") for text in status.alarms.values())]
     if trace is not None:
         shot = int(view.picks["shot"][trace])
@@ -146,6 +150,6 @@ def notices(view: View, trace: int | None, width: int, lines: int) -> Text:
     wrong = [(printable(text), level) for text, level in wrong if text]
     urgent = [Text(line, LEVELS[level]) for text, level in wrong for line in wrap(text, max(width - 1, 20))]
     urgent = urgent if len(urgent) <= lines else [Text(text, LEVELS[level]) for text, level in wrong]
-    log = log_lines(view)
+    log = log_lines(view) * with_log
     shown = [*urgent[:lines], *log[max(0, len(log) - max(0, lines - len(urgent))) :]]
     return Text("\n").join(Text.assemble(" ", line) for line in shown)

@@ -52,7 +52,8 @@ def find_errors(picks: Array) -> Errors | None:
         plain = np.array([suspicions.column(*each) for each in chosen])
         for (kind, shot), size in zip(chosen, linalg.lstsq(columns @ plain.T, columns @ picks["time"])[0], strict=True):
             (slip if kind == _SLIP else late)[:] += size * suspicions.profile(kind, shot)
-    return Errors(shots, late - np.median(late), slip)  # most shots are taken to be on time
+    values, counts = np.unique(late, return_counts=True)
+    return Errors(shots, late - values[np.argmax(counts)], slip)  # the largest group that agrees is on time
 
 
 def _model(picks: Array, lengths: Floats) -> tuple[sparse.csr_array, Floats]:

@@ -32,7 +32,7 @@ class Stored:
 
 
 class Store:
-    """Each trace is kept without its offset, and scaled to its own peak."""
+    """Each trace is kept without its offset, as the upper halves of its floats: to 1 part in 500 at any size."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
@@ -42,15 +42,14 @@ class Store:
         self._file.close()
 
     def add(self, shot: Shot) -> Stored:
-        samples = np.where(np.isfinite(shot.samples), shot.samples, np.float32(0))
+        samples = np.where(np.isfinite(shot.samples), shot.samples, np.float32(0)).astype(np.float32, copy=False)
         if shot.wavelet == "impulsive":
             samples -= np.median(samples, axis=1, keepdims=True)
-        samples /= np.maximum(np.abs(samples).max(axis=1, keepdims=True), 1e-37)
         about = shot.wavelet, not shot.file, shot.crosstalk_db, tuple(shot.warnings())
         stored = Stored(self._traces, len(samples), samples.shape[1], self._bytes, *about)
         with self._lock:
             self._file.seek(self._bytes)
-            self._bytes += self._file.write(samples.astype(np.float16).tobytes())
+            self._bytes += self._file.write(((samples.view(np.uint32) + 0x7FFF) >> 16).astype(np.uint16).tobytes())
         self._traces += stored.count
         return stored
 
@@ -58,4 +57,6 @@ class Store:
         """`trace` counts through the survey."""
         with self._lock:
             self._file.seek(shot.offset + 2 * shot.samples * (trace - shot.first))
-            return np.frombuffer(self._file.read(2 * shot.samples), np.float16).astype(np.float32)
+            return (np.frombuffer(self._file.read(2 * shot.samples), np.uint16).astype(np.uint32) << 16).view(
+                np.float32
+            )

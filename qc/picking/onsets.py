@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from acq.survey.shot import station_numbers
-from dsp.arrays import Array, Floats, Ints
+from dsp.arrays import Array, Bools, Floats, Ints
 from dsp.blemishes import TIME_BREAK
 from qc.picking.found import OTHERS, Found
 from qc.picking.lobes import BURST, HEIGHT, MERIT, SIGN, find_lobes, find_onsets
@@ -17,7 +17,8 @@ _LEAST_PERIOD = 5.0
 _FIRST_GUESS, _RISES = 0.65, 3.0  # of the dominant period; and the first lobe's rises to a period of its own
 _LEAST_ERROR, _ERROR = 0.015, 0.22  # of a period: at best, and for a lobe as high as the noise
 _SHAPE_ERROR = 0.025  # of a period: where a lobe sets in depends on its shape, alike for all its neighbours
-_CLEAR, _IN_LINE = 4.0, 0.2  # the height of a lobe whose sign is not in doubt; a miss in periods
+_CLEAR, _PLAINLY_FIRST = 3.0, 15.0  # heights of a lobe: whose sign is not in doubt, and before which none can hide
+_IN_LINE = 0.2  # of a period
 
 
 def dominant_period(traces: Floats) -> float:
@@ -60,13 +61,10 @@ def pick_onsets(traces: Floats, noise: Floats, earliest: Floats, headers: Array)
     first = lobes[rows, chosen] * (chosen >= 0)[:, None]
     found.samples[:] = find_onsets(traces, first, period)[0]
     found.errors[:] = period * np.hypot(_LEAST_ERROR, _ERROR / np.maximum(first[:, HEIGHT], 1))
-    found.polarity[:] *= first[:, SIGN] * (first[:, HEIGHT] > _CLEAR)
+    found.polarity[:] *= first[:, SIGN] * ((first[:, HEIGHT] > _CLEAR) | (first[:, BURST] > 3 * _CLEAR))
     for fan, places in fans:
-        for j in np.flatnonzero(found.polarity[fan] < 0):  # a skip of half a cycle is upside down too, but out of line
-            near = np.flatnonzero((found.polarity[fan] > 0) & (np.abs(np.arange(fan.size) - j) <= 3))
-            near = near[np.argsort(np.abs(near - j), kind="stable")[:3]]
-            line = np.polyfit(places[near] - places[j], found.samples[fan[near]], 1)[1] if near.size > 1 else np.inf
-            found.polarity[fan[j]] *= abs(line - found.samples[fan[j]]) < _IN_LINE * period
+        for j in np.flatnonzero((found.polarity[fan] < 0) & (first[fan, HEIGHT] < _PLAINLY_FIRST)):
+            found.polarity[fan[j]] *= _is_in_line(found.samples[fan], found.polarity[fan] > 0, places, j, period)
         found.samples[fan] = steady(found.samples[fan], found.errors[fan], places, period)
     found.errors[:] = np.hypot(
         found.errors, np.hypot(_SHAPE_ERROR * period, 0.15)
@@ -75,6 +73,17 @@ def pick_onsets(traces: Floats, noise: Floats, earliest: Floats, headers: Array)
     for k in range(OTHERS):
         found.others[:, k] = find_onsets(traces, lobes[rows, k + (k >= chosen) * (chosen >= 0)], period)[0]
     return found
+
+
+def _is_in_line(times: Floats, trusted: Bools, places: Floats, j: int, period: float) -> bool:
+    """A skip of half a cycle is upside down like a reversed trace, but lies off its neighbours' curve."""
+    near = np.flatnonzero(trusted & (np.abs(np.arange(times.size) - j) <= 4))
+    near = near[np.argsort(np.abs(near - j), kind="stable")[:4]]
+    fits = ((near[: degree + 2], degree) for degree in (1, 2) if near.size > degree)
+    return any(
+        abs(np.polyfit(places[used] - places[j], times[used], degree)[-1] - times[j]) < _IN_LINE * period
+        for used, degree in fits
+    )
 
 
 def _fans(headers: Array) -> Iterator[tuple[Ints, Floats]]:

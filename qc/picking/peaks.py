@@ -17,7 +17,10 @@ _LEAST_ERROR = 0.02  # samples
 def envelopes(traces: Floats) -> Floats:
     samples = traces.shape[1]
     size = fft.next_fast_len(samples + samples // 4, real=True)
-    return np.asarray(np.abs(traces + 1j * fft.irfft(-1j * fft.rfft(traces, size), size)[:, :samples]))
+    scale = np.maximum(np.abs(traces).max(axis=1, keepdims=True), 1e-37)  # so that no square overflows or vanishes
+    real = traces / scale
+    turned = fft.irfft(-1j * fft.rfft(real, size), size)[:, :samples]
+    return np.asarray(np.sqrt(real * real + turned * turned) * scale)
 
 
 def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> Found:
@@ -25,7 +28,9 @@ def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> 
     count, samples = traces.shape
     signed = np.asarray(traces, np.float32)
     envelope = signed if are_envelopes else envelopes(signed)
-    noise = np.sort(envelope, axis=1)[:, samples // 2] / np.sqrt(2 * np.log(2))  # its envelope follows Rayleigh's law
+    noise = np.partition(envelope, samples // 2, axis=1)[:, samples // 2] / np.sqrt(
+        2 * np.log(2)
+    )  # its envelope follows Rayleigh's law
     picks = np.full((6, count), np.nan)
     sigmas, weakest = np.sqrt(2 * np.log(samples / _FALSE_ALARMS)), min(max(_WEAKEST, 2 * crosstalk), 0.5)
     _pick(signed, envelope, noise.astype(float), envelope.argmax(axis=1), sigmas, weakest, are_envelopes, picks)
@@ -47,6 +52,28 @@ def _half_width(envelope: Floats, peak: int) -> float:
 
 
 @kernel
+def _highest(envelope: Floats, start: float, stop: float) -> float:
+    highest = 0.0
+    for n in range(max(0, int(start)), min(envelope.size, max(0, int(stop)))):
+        highest = max(highest, envelope[n])
+    return highest
+
+
+@kernel
+def _is_no_side_lobe(envelope: Floats, peak: int, later: int, width: float, noise: float) -> bool:
+    """Side lobes come in a train that rises to their wavelet, and in pairs about it. A weak head wave does neither."""
+    height, mirror = envelope[peak] - 2 * noise, 2 * later - peak
+    if later - peak < 3 * width:
+        return False
+    if mirror + width < envelope.size and _highest(envelope, mirror - width, mirror + width + 1) < 0.5 * height:
+        return True
+    lull = np.inf
+    for n in range(peak, int(later - 3 * width)):
+        lull = min(lull, _highest(envelope, n, n + 3 * width))
+    return bool(lull < 0.5 * height and _highest(envelope, peak - 8 * width, peak - 3 * width) < 0.35 * height + 2 * noise)
+
+
+@kernel
 def _first_arrival(envelope: Floats, threshold: float, noise: float, width: float) -> int:
     """The first peak above the threshold that is neither a side lobe nor the flank of a stronger one."""
     for n in range(1, envelope.size - 1):
@@ -56,8 +83,10 @@ def _first_arrival(envelope: Floats, threshold: float, noise: float, width: floa
         alone = True
         for later in range(n + 1, envelope.size):
             if envelope[later] > height and height - 4 * noise < envelope[later] * _SIDE_LOBE * width / (later - n):
-                alone = False
-                break
+                if later + 1 == envelope.size or envelope[later] >= max(envelope[later - 1], envelope[later + 1]):
+                    alone = _is_no_side_lobe(envelope, n, later, width, noise)
+                if not alone:
+                    break
         if alone:
             return n
     return -1
@@ -66,10 +95,7 @@ def _first_arrival(envelope: Floats, threshold: float, noise: float, width: floa
 @kernel
 def _is_one_of_a_train(envelope: Floats, peak: int, width: float) -> bool:
     """Side lobes of an arrival beyond the trace's end rise slowly towards it, while a real peak towers over its own."""
-    highest = 0.0
-    for n in range(max(0, int(peak - 8 * width)), max(0, int(peak - 2.5 * width))):
-        highest = max(highest, envelope[n])
-    return bool(highest > 0.35 * envelope[peak])
+    return bool(_highest(envelope, peak - 8 * width, peak - 2.5 * width) > 0.35 * envelope[peak])
 
 
 @kernel

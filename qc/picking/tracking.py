@@ -29,8 +29,9 @@ def follow(lobes: Floats, places: Floats, period: float) -> tuple[Ints, float]:
     first = lobes[np.arange(chosen.size), chosen]
     kept = np.flatnonzero((chosen >= 0) & _is_credible(first, runs))
     strays = kept[:0]
-    if kept.size > 2 * _COMPANY:
-        heights = first[kept, HEIGHT] * (runs[kept] == np.argmax(np.bincount(runs[kept] + 1)) - 1)
+    lengths = np.bincount(runs[kept] + 1, minlength=2)[1:]
+    if kept.size > 2 * _COMPANY and lengths.max() >= kept.size / 4:  # or the traces are no fan, and cannot stray
+        heights = first[kept, HEIGHT] * (runs[kept] == np.argmax(lengths))
         start = 1 + int(np.argmax(np.min([heights[:-2], heights[1:-1], heights[2:]], axis=0)))
         strays = kept[_strays(first[kept], places[kept], start, period, usual)]
     return np.where(np.isin(np.arange(chosen.size), np.setdiff1d(kept, strays)), chosen, -1), polarity

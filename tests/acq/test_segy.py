@@ -83,7 +83,7 @@ def test_a_cut_file_gives_its_whole_traces_and_a_warning(small, tmp_path):
 @pytest.mark.parametrize("content", [b"", b"text\n" * 2000, bytes(5000)])
 def test_what_is_not_segy_is_refused(tmp_path, content):
     (tmp_path / "a.sgy").write_bytes(content)
-    with pytest.raises(BadInput, match=r"a\.sgy: this is not SEG-Y"):
+    with pytest.raises(BadInput, match=r"a\.sgy: this is neither SEG-2 nor SEG-Y"):
         SegyFile(tmp_path / "a.sgy")
 
 

@@ -107,7 +107,7 @@ def test_the_real_panel_gives_800_picks_that_fit_to_120_us(xwell, data):
         ("pick s.xwell --out plan.toml", "not an earlier output"),
         ("export s.xwell --log s.xwell-wal", "its journal"),
         ("pick s.xwell --out no/p.csv", "does not exist"),
-        ("pick plan.toml --out p.csv", "not SEG-Y"),
+        ("pick plan.toml --out p.csv", "nor SEG-Y"),
         ("invert plan.toml --out m.csv", "not a table of picks"),
         ("decode plan.toml --out t.npy", "a plan and a record"),
         ("decode plan.toml plan.toml --out t.npy", "not a NumPy"),
