@@ -86,7 +86,9 @@ def first_break(trace: Trace, centre: float, reach: float, period: float, *, is_
         envelope = envelopes(trace.samples[None])[0]
         crests = np.flatnonzero(inside[1:-1] & (envelope[1:-1] >= envelope[:-2]) & (envelope[1:-1] > envelope[2:])) + 1
         around = scipy.ndimage.maximum_filter1d(envelope, 2 * int(period / trace.sample_s) + 1)
-        crests = crests[(envelope[crests] > 0.5 * envelope[crests].max(initial=0)) & (envelope[crests] == around[crests])]
+        crests = crests[
+            (envelope[crests] > 0.5 * envelope[crests].max(initial=0)) & (envelope[crests] == around[crests])
+        ]
         return extreme(trace, trace.times[crests[0]], period / 2, 1) if crests.size else np.nan
     cycle = max(period / trace.sample_s, 5)
     start = max(0, int(np.argmax(inside) - 2 * cycle))

@@ -63,7 +63,7 @@ def pick_onsets(traces: Floats, noise: Floats, earliest: Floats, headers: Array)
     found.errors[:] = period * np.hypot(_LEAST_ERROR, _ERROR / np.maximum(first[:, HEIGHT], 1))
     found.polarity[:] *= first[:, SIGN] * ((first[:, HEIGHT] > _CLEAR) | (first[:, BURST] > 3 * _CLEAR))
     for fan, places in fans:
-        for j in np.flatnonzero((found.polarity[fan] < 0) & (first[fan, HEIGHT] < _PLAINLY_FIRST)):
+        for j in np.flatnonzero((found.polarity[fan] < 0) & (first[fan, HEIGHT] < _PLAINLY_FIRST)).tolist():
             found.polarity[fan[j]] *= _is_in_line(found.samples[fan], found.polarity[fan] > 0, places, j, period)
         found.samples[fan] = steady(found.samples[fan], found.errors[fan], places, period)
     found.errors[:] = np.hypot(

@@ -10,6 +10,7 @@ from qc.picking.found import Found
 _FALSE_ALARMS = 2e-4  # the chance that a trace of Gaussian noise reaches the threshold
 _WEAKEST = 0.01  # of the trace's strongest arrival; anything weaker may be crosstalk
 _SIDE_LOBE = 1.0  # about twice the lobes of a flat band, which fall as 0.53 × half-width / distance
+_WEAKEST_TAPERED, _BAND_EDGE = 0.015, 0.25
 _TURNED = 0.12  # of a period, between the crest and the middle of the envelope
 _LEAST_ERROR = 0.02  # samples
 
@@ -25,18 +26,37 @@ def envelopes(traces: Floats) -> Floats:
 
 def pick_peaks(traces: Floats, *, are_envelopes: bool, crosstalk: float = 0) -> Found:
     """Signed traces must have no offset. `crosstalk` is an amplitude ratio."""
-    count, samples = traces.shape
-    signed = np.asarray(traces, np.float32)
-    envelope = signed if are_envelopes else envelopes(signed)
-    noise = np.partition(envelope, samples // 2, axis=1)[:, samples // 2] / np.sqrt(
-        2 * np.log(2)
-    )  # its envelope follows Rayleigh's law
-    picks = np.full((6, count), np.nan)
-    sigmas, weakest = np.sqrt(2 * np.log(samples / _FALSE_ALARMS)), min(max(_WEAKEST, 2 * crosstalk), 0.5)
-    _pick(signed, envelope, noise.astype(float), envelope.argmax(axis=1), sigmas, weakest, are_envelopes, picks)
-    at, errors, periods, strength, polarity, strongest = picks
+    signed, weakest = np.asarray(traces, np.float32), min(max(_WEAKEST, 2 * crosstalk), 0.5)
+    picks = _look(signed, weakest, are_envelopes)
+    # A sweep's band has sharp edges, and so side lobes that can hide a head wave. A second look has them tapered.
+    if not are_envelopes and (ringing := np.flatnonzero(picks[6] > 0)).size:
+        again = _look(_tapered(signed[ringing]), max(weakest, _WEAKEST_TAPERED), False)
+        earlier = again[0] < picks[0, ringing] - 1.5 * picks[2, ringing]
+        picks[:, ringing[earlier]] = again[:, earlier]
+    at, errors, periods, strength, polarity, strongest, _ = picks
     others = np.column_stack([at - periods, at + periods, strongest])
     return Found(at, errors, periods, np.nan_to_num(strength), np.nan_to_num(polarity), others)
+
+
+def _look(signed: Floats, weakest: float, are_envelopes: bool) -> Floats:
+    """Rows of time, error, period, strength, polarity, the strongest arrival's time, and whether lobes lead up."""
+    count, samples = signed.shape
+    envelope, picks = signed if are_envelopes else envelopes(signed), np.full((7, count), np.nan)
+    noise = np.partition(envelope, samples // 2, axis=1)[:, samples // 2] / np.sqrt(2 * np.log(2))  # Rayleigh's law
+    sigmas = np.sqrt(2 * np.log(samples / _FALSE_ALARMS))
+    _pick(signed, envelope, noise.astype(float), envelope.argmax(axis=1), sigmas, weakest, are_envelopes, picks)
+    return picks
+
+
+def _tapered(traces: Floats) -> Floats:
+    """Under Hann's window across the band that they fill."""
+    samples = traces.shape[1]
+    size = fft.next_fast_len(samples + samples // 4, real=True)
+    spectra = fft.rfft(traces / np.abs(traces).max(axis=1, keepdims=True), size)
+    level = np.abs(spectra).mean(axis=0)
+    low, high = np.flatnonzero(level >= _BAND_EDGE * level.max())[[0, -1]]
+    window = np.sin(np.pi * np.clip((np.arange(level.size) - low + 1) / (high - low + 2), 0, 1)) ** 2
+    return np.asarray(fft.irfft(spectra * window.astype(np.float32), size)[:, :samples])
 
 
 @kernel
@@ -70,7 +90,9 @@ def _is_no_side_lobe(envelope: Floats, peak: int, later: int, width: float, nois
     lull = np.inf
     for n in range(peak, int(later - 3 * width)):
         lull = min(lull, _highest(envelope, n, n + 3 * width))
-    return bool(lull < 0.5 * height and _highest(envelope, peak - 8 * width, peak - 3 * width) < 0.35 * height + 2 * noise)
+    return bool(
+        lull < 0.5 * height and _highest(envelope, peak - 8 * width, peak - 3 * width) < 0.35 * height + 2 * noise
+    )
 
 
 @kernel
@@ -148,6 +170,7 @@ def _pick(
         if peak < 0 or (strongest > x.size - 6 * width and _is_one_of_a_train(envelope, peak, width)):
             continue
         picks[2, row], picks[3, row], picks[5, row] = 2 * width, envelope[peak] / max(noise, 1e-30), strongest
+        picks[6, row] = _highest(envelope, peak - 20 * width, peak - 5 * width) > threshold
         if are_envelopes:
             picks[0, row] = _centre(envelope, peak, width) if width > 3 else _crest(envelope, peak)[0]
             picks[1, row] = max(_LEAST_ERROR, noise / envelope[peak] * width)

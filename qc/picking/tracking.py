@@ -14,7 +14,7 @@ _SURE = 0.7  # the merit of a lobe that needs no neighbours
 _COMPANY = 3  # traces on each side
 CREDIBLE, _ALONE = 3.0, 12.0  # a burst over the noise: the least in any pick, and in one with no company
 _FADING, _LONG_RUN = 6.0, 10  # a lobe's height; and a run of picks that is believed whatever came before
-_CURVE, _PULL = 0.02, 2.0
+_CURVE, _PULL, _STEPPED = 0.02, 2.0, 8.0  # the last two in errors: the most that a pick is drawn, and from how far
 
 
 def follow(lobes: Floats, places: Floats, period: float) -> tuple[Ints, float]:
@@ -34,6 +34,9 @@ def follow(lobes: Floats, places: Floats, period: float) -> tuple[Ints, float]:
         heights = first[kept, HEIGHT] * (runs[kept] == np.argmax(lengths))
         start = 1 + int(np.argmax(np.min([heights[:-2], heights[1:-1], heights[2:]], axis=0)))
         strays = kept[_strays(first[kept], places[kept], start, period, usual)]
+    clear = sure & (best[:, HEIGHT] > _ALONE) & (best[:, EVENT] > 0)
+    if clear.mean() > 0.8 and kept.size - strays.size < 0.5 * clear.sum():  # plain arrivals, in no order
+        return np.where(clear, 0, -1), polarity
     return np.where(np.isin(np.arange(chosen.size), np.setdiff1d(kept, strays)), chosen, -1), polarity
 
 
@@ -151,6 +154,6 @@ def steady(times: Floats, errors: Floats, places: Floats, period: float) -> Floa
                     )
             slope = (xy * w - x1 * y1) / (xx * w - x1 * x1)
             level = (y1 - slope * x1) / w
-        if count >= 3:
+        if count >= 3 and abs(level - times[j]) < _STEPPED * errors[j]:
             steadied[j] += min(max(level - times[j], -_PULL * errors[j]), _PULL * errors[j])
     return steadied

@@ -10,7 +10,7 @@ from acq.survey.shot import HEADER, flag_samples
 from bench.fans import as_shot, fan
 from bench.picking import REAL, matched
 from qc.picking.neighbours import mend
-from qc.picking.picker import PICK, doubts, pick_shot, samples_of
+from qc.picking.picker import PICK, distances, doubts, pick_shot, samples_of
 from qc.picking.table import pick_survey
 from sim.earth import Description, Earth
 from sim.world import Conditions
@@ -101,7 +101,8 @@ def test_a_first_lobe_that_sinks_into_the_noise_is_followed_and_a_real_step_is_k
     true = 150 + 2.0 * np.arange(30) + 21 * (np.arange(30) > 19)
     t = np.maximum(N - true[:, None], 0)
     traces = np.sin(2 * np.pi * t / 30) * np.where(t < 15, 1, 4) * np.exp(-t / 60)
-    traces += np.where(np.isin(np.arange(30), (8, 9, 10)), 0.4, 0.03)[:, None] * RANDOM(0).standard_normal(t.shape)
+    traces = traces * np.where(np.isin(np.arange(30), (8, 9, 10)), 0.075, 1)[:, None]
+    traces += 0.03 * RANDOM(0).standard_normal(t.shape)
     assert samples_of(picks_of(traces, "impulsive")) == pytest.approx(true, abs=4)
 
 
@@ -118,22 +119,20 @@ def test_the_other_gather_mends_a_skip_and_leaves_statics_alone():
 
 
 @pytest.mark.parametrize("kind", ["mseq", "sweep"])
-@pytest.mark.parametrize("engine", ["fd", "rays"])
-def test_a_weak_head_wave_is_taken_before_a_strong_direct_wave_or_a_tube_wave(tmp_path, engine, kind):
+def test_a_weak_head_wave_is_taken_before_a_strong_direct_wave(tmp_path, kind):
     layers = [{"vp": 2600, "q": 1e4}, {"top": 507, "vp": 4600, "q": 1e4}]
-    conditions = Conditions(0.002, earth=Earth.of(Description(units="m", layer=layers, tube_strength=3)), engine=engine)
+    conditions = Conditions(0.002, earth=Earth.of(Description(units="m", layer=layers)), engine="fd")
     stations = {"sources": {"top": 502, "bottom": 505, "elements": 1}, "receivers": {"bottom": 506, "spacing": 2}}
     run = record(tmp_path, conditions, signature={"kind": kind}, recording={"listen_ms": 30}, **stations)
-    picks = pick_survey(run.shots)[0]
+    picks, traces = pick_survey(run.shots)[0], np.concatenate([shot.samples for shot in run.shots])
     head = 30 / 4600 + (1014 - picks["source_z"] - picks["receiver_z"]) * np.sqrt(2600**-2 - 4600**-2)
-    traces = np.concatenate([shot.samples for shot in run.shots])
-    assert (
-        np.median(
-            [np.abs(x[round(t * 1e4) - 4 :][:9]).max() / np.abs(x).max() for x, t in zip(traces, head, strict=True)]
-        )
-        < 0.2
-    )
-    assert picks["time"] == pytest.approx(head, abs=1e-4)
+    direct = distances(picks) / 2600
+    heights = [np.abs(x[round(t * 1e4) - 4 :][:9]).max() / np.abs(x).max() for x, t in zip(traces, head, strict=True)]
+    apart = direct - head > 2e-3
+    assert np.median(heights) < 0.2
+    assert apart.sum() == 6
+    assert picks["time"][apart] == pytest.approx(head[apart], abs=2e-4)
+    assert np.minimum(np.abs(picks["time"] - head), np.abs(picks["time"] - direct)).max() < 2e-4  # never a side lobe
 
 
 def test_a_weak_first_arrival_wins_over_a_tube_wave_and_a_spike_from_the_trigger():

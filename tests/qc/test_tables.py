@@ -51,10 +51,10 @@ def test_a_bad_table_names_the_place(tmp_path, text, words):
 
 
 def test_a_files_name_stays_text_in_a_spreadsheet(small, tmp_path):
-    write_picks(tmp_path / "p.csv", [replace(small.shots[0], file="=A1,\x1b.sgy")], "")
+    write_picks(tmp_path / "p.csv", [replace(small.shots[0], file="=A1,\x1b.sgy")], [], "")
     assert next(csv.DictReader((tmp_path / "p.csv").read_text().splitlines()))["file"] == "'=A1,\ufffd.sgy"
 
 
 def test_picks_of_a_file_named_like_a_comment_read_back(small, tmp_path):
-    write_picks(tmp_path / "p.csv", [replace(small.shots[0], file="#3.sgy")], "")
+    write_picks(tmp_path / "p.csv", [replace(small.shots[0], file="#3.sgy")], [], "")
     assert read_picks(tmp_path / "p.csv")[0].size == len(small.shots[0].headers)

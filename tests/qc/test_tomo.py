@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp import BadInput
-from qc.picking.picker import PICK
+from qc.picking.picker import GEOMETRY, PICK
 from qc.tables import read_picks
 from qc.tomo.grid import Grid
 from qc.tomo.invert import invert, section_of
@@ -39,7 +39,9 @@ place = st.one_of(st.floats(0, 6), st.integers(0, 6).map(float))
 
 @given(place, place, place, place)
 def test_path_lengths_are_those_of_the_ray_clipped_to_each_cell(x0, z0, x1, z1):
-    lengths = path_lengths(Grid(0, 0, 2.0, 3, 3), np.array([(x0, z0, x1, z1, 0, 0, 0)], PICK)).toarray().reshape(3, 3)
+    pick = np.zeros(1, PICK)
+    pick[list(GEOMETRY)] = x0, z0, x1, z1
+    lengths = path_lengths(Grid(0, 0, 2.0, 3, 3), pick).toarray().reshape(3, 3)
     whole = np.hypot(x1 - x0, z1 - z0)
     assert lengths.sum() == pytest.approx(whole, abs=1e-9)
     if min(abs(x1 - x0), abs(z1 - z0)) > 1e-2:
