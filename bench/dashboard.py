@@ -24,7 +24,7 @@ _KEYS = (
     *(b"1", _UP, _UP, _RIGHT, _RIGHT, b",", b",", b"+", b"-", b">", b"a", b"a", b"m", b"v", b",", _DOWN, b"g", b"v"),
     *(b"2", _UP, _LEFT, _LEFT, b"c", b"c", b"3", b"c", b"4", b"5", b"0"),
 )
-_SILENCE_S = 0.4
+_SILENCE_S, _PATIENCE_S = 0.4, 120
 
 
 def write_survey(path: Path, stations: int) -> None:
@@ -63,12 +63,16 @@ class Terminal:
         self._process = subprocess.Popen(words, stdin=far, stdout=far, stderr=far, env=os.environ | colours)
         os.close(far)
 
-    def until(self, words: bytes) -> float:
-        """Seconds from the start until they are drawn."""
-        seen = b""
-        while words not in seen:
+    def until(self, *phrases: str) -> list[float]:
+        """Seconds from the start until each is first drawn."""
+        seen, times = b"", dict[str, float]()
+        while len(times) < len(phrases):
+            if not select.select([self._near], [], [], _PATIENCE_S)[0]:
+                self.quit()
+                raise TimeoutError(f"of {phrases}, the dashboard drew only {list(times)}")
             seen = seen[-100:] + os.read(self._near, 1 << 20)
-        return time.monotonic() - self.started
+            times = {phrase: time.monotonic() - self.started for phrase in phrases if phrase.encode() in seen} | times
+        return [times[phrase] for phrase in phrases]
 
     def press(self, key: bytes, silence_s: float = _SILENCE_S) -> float:
         """Seconds until the last byte that it causes."""
@@ -98,10 +102,8 @@ def results() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         for stations in (20, 190, 600):  # the first only compiles
             write_survey(path := Path(folder, f"{stations}.xwell"), stations)
-            terminal, count, targeted = Terminal(path), f"{stations**2:,}", stations == 190
-            first, whole, inverted = (
-                terminal.until(words.encode()) for words in (" picked", f"/{count} picked", "RMS")
-            )
+            terminal, count, targeted = Terminal(path), f"{stations**2:,}", int(stations == 190)
+            first, whole, inverted = terminal.until(" picked", f"/{count} picked", "RMS")
             terminal.press(b"", 1 + stations**2 / 20_000)
             took = np.array([terminal.press(key) for key in _KEYS]) * 1e3
             peak = terminal.quit()
