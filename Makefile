@@ -23,8 +23,8 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.test
-	@$(BIN)/python -m bench $(if $(filter-out 0,$(JSON)),--json)
+bench: $(VENV)/.test $(VENV)/.bench
+	@$(BIN)/python -m bench $(if $(filter-out 0,$(JSON)),--json) $(if $(filter-out 0,$(SLOW)),--slow)
 
 spoilers: install
 	@$(BIN)/python -m bench.spoilers
@@ -39,6 +39,6 @@ $(VENV)/.run: pyproject.toml constraints.txt
 	@$(PIP) install --constraint constraints.txt --editable . >&2
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.run
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
 	@$(PIP) install --constraint constraints.txt --editable '.[$*]' >&2
 	@touch $@

@@ -1,20 +1,17 @@
-"""The tables of picks and of models."""
+"""The table of picks."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acq.formats.tables import SECONDS, read_table, write_table
-from acq.survey.shot import Edit, Shot
-from dsp.arrays import Array, Bools, Floats
+from acq.formats.tables import SECONDS, Table, read_table, write_table
+from acq.survey.shot import HEADER, Edit, Shot, place_on_section
+from acq.units import METRES
+from dsp.arrays import Array, Bools
 from dsp.errors import BadInput
 from qc.picking.picker import GEOMETRY, PICK, samples_of
 from qc.picking.table import pick_survey
-
-if TYPE_CHECKING:  # picking should not wait for the solver's imports
-    from qc.tomo.invert import Model
 
 _PICK_COLUMNS = (
     "file",
@@ -25,8 +22,9 @@ _PICK_COLUMNS = (
     "phase",
     "sample",
     "picked_by",
+    "shot",
 )
-_P_WAVE = {"", "p", "pg", "direct", "first"}
+_P_WAVE, _S_WAVE = ("", "p", "pg", "direct", "first"), ("s", "sg", "sv", "sh")
 
 
 def write_picks(path: Path, shots: Iterable[Shot], edits: Sequence[Edit], name: str) -> Array:
@@ -60,14 +58,15 @@ def write_picks(path: Path, shots: Iterable[Shot], edits: Sequence[Edit], name: 
                     phase,
                     round(sample, 3),
                     who,
+                    int(picks["shot"][row]),
                 ]
 
     write_table(path, _PICK_COLUMNS, rows())
     return picks
 
 
-def read_picks(path: Path) -> tuple[Array, list[str]]:
-    """The P-wave picks as rows of PICK, and warnings about the rows that were left out."""
+def read_picks(path: Path) -> tuple[Array, Array, list[str]]:
+    """The P-wave and the S-wave picks as rows of PICK, and warnings about the rows that were left out."""
     table = read_table(path, "a table of picks", ("source",))
     picks = np.zeros(len(table.rows), PICK)
     for name in GEOMETRY:
@@ -87,10 +86,30 @@ def read_picks(path: Path) -> tuple[Array, list[str]]:
         raise BadInput(
             f"{path}, line {table.lines[strays[0]]}: its position is far from all others. Mend or remove it."
         )
-    p_wave = np.array([phase.lower() in _P_WAVE for phase in table.text("phase") or [""] * picks.size], bool)
-    reasons = {"have no time": ~timed, "are of a phase other than P": timed & ~p_wave}
+    if "shot" in table.names:  # any word will do for one
+        picks["shot"] = 1 + np.unique(table.text("shot") or [], return_inverse=True)[1]
+    _allow_for_north(table, picks, timed)
+    phases = np.array([phase.lower() for phase in table.text("phase") or [""] * picks.size], str)
+    p_wave, s_wave = np.isin(phases, _P_WAVE), np.isin(phases, _S_WAVE)
+    reasons = {"have no time": ~timed, "are of a phase other than P or S": timed & ~p_wave & ~s_wave}
     warnings = [f"{path}: {rows.sum()} rows {why}, and were left out." for why, rows in reasons.items() if rows.any()]
-    return picks[timed & p_wave], warnings
+    return picks[timed & p_wave], picks[timed & s_wave], warnings
+
+
+def _allow_for_north(table: Table, picks: Array, timed: Bools) -> None:
+    """With columns of y, x is east and y is north."""
+    norths = [table.quantity(f"{end}_y", METRES, required=False) for end in ("source", "receiver")]
+    if all(north is None for north in norths) or not timed.any():
+        return
+    places = np.zeros(int(timed.sum()), HEADER)
+    for end in ("source", "receiver"):
+        if (gaps := np.flatnonzero(timed & ~(np.abs(north := table.length(f"{end}_y")) < 1e9))).size:
+            raise BadInput(
+                f"{table.path}, line {table.lines[gaps[0]]}: {end}_y is missing or out of range. Fill it in."
+            )
+        places[f"{end}_east"], places[f"{end}_north"] = picks[f"{end}_x"][timed], north[timed]
+    place_on_section(places)
+    picks["source_x"][timed], picks["receiver_x"][timed] = places["source_x"], places["receiver_x"]
 
 
 def _far_from_the_rest(picks: Array) -> Bools:
@@ -101,11 +120,3 @@ def _far_from_the_rest(picks: Array) -> Bools:
     low, high = np.quantile(places, (0.05, 0.95), axis=(1, 2), keepdims=True)
     margin = 3 * np.max(high - low)
     return np.asarray(np.any((places < low - margin) | (places > high + margin), axis=(0, 1)))
-
-
-def write_model(path: Path, model: "Model", uncertainty: Floats | None = None) -> None:
-    x, z = model.grid.centres()
-    columns = {"x_m": x.round(6), "z_m": z.round(6), "velocity_m_s": model.velocity.round(2), "rays": model.rays}
-    if uncertainty is not None:
-        columns["uncertainty_m_s"] = uncertainty.round(2)
-    write_table(path, list(columns), zip(*(column.ravel().tolist() for column in columns.values()), strict=True))

@@ -7,13 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Any, TextIO
 
 import typer
 
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON, one object a line.")]
 _QUIET_S = 3.0
-_lock = threading.Lock()
+_lock, _silent = threading.Lock(), ContextVar("silent", default=False)
 
 
 def _plain(text: str) -> str:
@@ -54,8 +55,21 @@ def result(fields: Mapping[str, Any], as_json: bool, warnings: Sequence[str] = (
 
 
 @contextmanager
+def silence() -> Iterator[None]:
+    """No progress is shown from this thread, whose terminal is the dashboard's."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+@contextmanager
 def progress(doing: str) -> Iterator[Callable[[int, int], None]]:
     """A function to call with the shots done and their total. It draws a bar, or writes a line now and then."""
+    if _silent.get():
+        yield lambda *_: None
+        return
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress

@@ -21,14 +21,23 @@ def read_gamma(path: Path) -> tuple[Floats, Floats]:
     return _read(path, _GAMMA, "gamma-ray curve. Name it GR")[:2]
 
 
+def read_sonic(path: Path) -> tuple[Floats, Floats]:
+    """Rising depths in metres, and velocities in m/s with NaN for gaps."""
+    depths, values, name, unit = _read(path, _SONIC, "sonic curve. Name it DT")
+    return depths, _velocities(path, values, name, unit)
+
+
 def read_for_display(path: Path) -> tuple[Floats, Floats, bool]:
     """The sonic log as m/s if there is one, and else the gamma-ray log; and whether it is the first."""
     depths, values, name, unit = _read(path, (*_SONIC, *_GAMMA), "sonic or gamma-ray curve. Name one DT or GR")
-    if name not in _SONIC:
-        return depths, values, False
+    return (depths, _velocities(path, values, name, unit), True) if name in _SONIC else (depths, values, False)
+
+
+def _velocities(path: Path, values: Floats, name: str, unit: str) -> Floats:
     if not (per := re.search(r"/(F|M)", unit.upper())):
         raise BadInput(f"{path}: the unit of {name} is {unit[:20]!r}. Give it as US/F or US/M.")
-    return depths, 1e6 * METRES["ft" if per[1] == "F" else "m"] / np.where(values > 0, values, np.nan), True
+    velocities = 1e6 * METRES["ft" if per[1] == "F" else "m"] / np.where(values > 0, values, np.nan)
+    return np.where((velocities > 150) & (velocities < 10_000), velocities, np.nan)  # the rest are nulls or skips
 
 
 def _read(path: Path, names: tuple[str, ...], wanted: str) -> tuple[Floats, Floats, str, str]:

@@ -19,7 +19,7 @@ LIVE_KEYS = (
         f"{section}.{key}"
         for section in ("signature", "recording", "shooting")
         for key in SECTIONS[section]
-        if key not in ("file", "gap")
+        if key not in ("file", "gap", "pairs")
     ),
 )
 

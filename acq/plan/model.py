@@ -190,6 +190,7 @@ class Shooting(Section):
     pattern: Literal["receiver-fans", "source-fans", "zero-offset", "single-well"] = "receiver-fans"
     scan: Literal["both", "up", "weave"] = "both"
     gap: Spacing | None = None
+    pairs: str | None = None
     source_winch: Winch = "daemon"
     receiver_winch: Winch = "daemon"
     depth_tolerance: float | None = Field(default=None, gt=0, le=100)
@@ -205,6 +206,8 @@ class Shooting(Section):
             raise ValueError(
                 'pattern = "single-well" and gap go together. It runs from the deepest channel to the top element.'
             )
+        if self.pairs is not None and self.pattern not in ("receiver-fans", "source-fans"):
+            raise ValueError('pairs are shot as "receiver-fans" or "source-fans". Take pattern out.')
         return self
 
 

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from acq.files import blaming, read_text
 from acq.formats.waveforms import read_waveform
 from acq.plan.model import Plan
+from acq.plan.pairs import read_pairs
 from acq.plan.schedule import Schedule
 from acq.plan.wells import Wells, read_wells
 from dsp.arrays import Floats
@@ -44,7 +45,8 @@ class Job:
     def files(self) -> list[Path]:
         """The plan, and the files that it names."""
         wells = self.plan.source_well, self.plan.receiver_well
-        named = self.plan.signature.file, *(well.deviation for well in wells), *(well.gamma_log for well in wells)
+        named = [self.plan.signature.file, self.plan.shooting.pairs]
+        named += [name for well in wells for name in (well.deviation, well.gamma_log)]
         return [self.path, *(self.path.parent / name for name in named if name)]
 
     @property
@@ -90,7 +92,8 @@ def make_job(text: str, path: Path = Path("plan.toml"), changes: Changes | None 
     plan = parse_plan(text, changes)
     wells, file = read_wells(plan, path.parent), plan.signature.file
     waveform = None if file is None else read_waveform(path.parent / file, plan.sources.independent)
-    return Job(path, text, plan, wells, Schedule(plan, wells), design(plan.spec(), waveform))
+    pairs = None if plan.shooting.pairs is None else read_pairs(path.parent / plan.shooting.pairs, plan, wells)
+    return Job(path, text, plan, wells, Schedule(plan, wells, pairs), design(plan.spec(), waveform))
 
 
 def parse_plan(text: str, changes: Changes | None = None) -> Plan:

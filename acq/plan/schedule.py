@@ -41,7 +41,8 @@ class PlannedShot:
 class Schedule:
     """`wanted` is (source stations, receiver stations), and `route` has a row for each `Stop` in the order shot."""
 
-    def __init__(self, plan: Plan, wells: Wells) -> None:
+    def __init__(self, plan: Plan, wells: Wells, pairs: Ints | None = None) -> None:
+        """`pairs` has rows of a source and a receiver station, to be shot instead of all within the aperture."""
         self._plan = plan
         self.source_depths, self.receiver_depths = plan.depths(plan.sources), plan.depths(plan.receivers)
         self._sources = np.arange(1 - plan.sources.independent, 1)
@@ -50,8 +51,10 @@ class Schedule:
         self.longest_ray = 0.0
         if plan.is_single_well:
             self.route = self._single_well()
-        else:
+        elif pairs is None:
             self._choose_pairs(wells)
+        else:
+            self.wanted[tuple(pairs.T)] = True
         self.traces = int(np.count_nonzero(self.wanted))
         if not self.traces:
             raise BadInput(_NOTHING_TO_SHOOT.get(plan.shooting.pattern, _NOTHING_TO_SHOOT["receiver-fans"]))
@@ -65,6 +68,11 @@ class Schedule:
         elif not plan.is_single_well:
             self.route = self._fans(self.wanted.T, self._channels, self._sources)[:, ::-1]
         self.shots = len(self.route)
+        if pairs is not None:
+            self._keep_all_recorded()
+            sources, receivers = np.nonzero(self.wanted)
+            rays = wells.source.at(self.source_depths[sources]) - wells.receiver.at(self.receiver_depths[receivers])
+            self.traces, self.longest_ray = sources.size, float(np.linalg.norm(rays, axis=1).max())
 
     def stations_in_use(self) -> tuple[Bools, Bools]:
         """Whether each source station, and each receiver station, has any trace."""
@@ -137,12 +145,16 @@ class Schedule:
                 "sections one spacing, and make the gap, and the step from one top to the other, multiples of it."
             )
         route = np.column_stack([stops, np.rint(stations).astype(int)])
-        everything = np.ones_like(self.wanted)
-        for stop in route.tolist():
-            self.wanted[self.shot(stop, everything).pairs] = True
         self.longest_ray = plan.array_above_source - float(plan.channel_offsets[0])
         self.route, self.shots = route, len(route)
+        self._keep_all_recorded()
         return self.stops_with(self.wanted)
+
+    def _keep_all_recorded(self) -> None:
+        """Want every trace that the route's firings give."""
+        everything = np.ones_like(self.wanted)
+        for stop in self.route.tolist():
+            self.wanted[self.shot(stop, everything).pairs] = True
 
 
 def _cover(needed: Bools, offsets: Ints) -> list[int]:

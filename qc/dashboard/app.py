@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import ClassVar, get_args
 
 import numpy as np
@@ -24,12 +25,14 @@ from qc.dashboard.cursor import Cursor, unit
 from qc.dashboard.dialogs import Ask, Confirm, Keys
 from qc.dashboard.editor import Editor
 from qc.dashboard.gather import Look
-from qc.dashboard.pages import HealthPage, Overview, Page, RunPage, SurveyPage, TomogramPage, following, key
+from qc.dashboard.pages import HealthPage, Overview, Page, RunPage, SurveyPage, following, key
 from qc.dashboard.picking import GatherPage
 from qc.dashboard.section import Log
+from qc.dashboard.tomogram import TomogramPage
 from qc.health.findings import Finding, ranges
 from qc.live.follower import Feed, Follower
 from qc.live.view import View
+from qc.tomo.study import Order
 
 _STEPS = {"zoom": (-6, 10), "depth_zoom": (0, 8), "gain": (-4, 20)}
 _QUESTIONS = {
@@ -73,9 +76,11 @@ class Dashboard(App[None]):
         address: str | None,
         secret: ClientKey | None = None,
         logs: Mapping[str, Log] | None = None,
+        parse_order: Callable[[str, Path], Order] | None = None,
     ) -> None:
         super().__init__()
         self.follower, self.desk, self.logs = Follower(open_feed, self._announce), Desk(address, secret), logs or {}
+        self.parse_order = parse_order
         self.editor = Editor(self.follower, self.desk, lambda text: self.tell(text, "Not saved"))
         self.drawn, self.cursor, self.look = View(), Cursor(), Look()
         self.colouring: Colouring = "time"
@@ -152,6 +157,8 @@ class Dashboard(App[None]):
         view, last = self.follower.view, self.drawn
         if view.store is not last.store:
             self.cursor, self._sent, self._finding = Cursor(), set(), None
+        if view.outcome is not last.outcome and view.outcome[0]:
+            self.tell(view.outcome[0], "Tomogram", good=view.outcome[1])
         self.drawn, width = view, self.size.width
         self.page.draw(view, before)
         trace = self.cursor.trace(view) if view.shots else None
@@ -244,9 +251,6 @@ class Dashboard(App[None]):
     def action_colour(self) -> None:
         self.colouring = following(self.colouring, get_args(Colouring))
         self.redraw()
-
-    def action_time_zero(self) -> None:
-        self.follower.solve_time_zero(not self.follower.solves_time_zero)
 
     def action_pause(self) -> None:
         if self.drawn.status and self.drawn.status.state == "running":

@@ -1,4 +1,4 @@
-"""The whole survey's picks as pictures: source against receiver, and against distance and angle."""
+"""The whole survey's picks as pictures: source against receiver, and against distance, angle and depth."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,9 +12,16 @@ from qc.dashboard.cursor import Cursor, places, stations, unit
 from qc.dashboard.gather import depth_axis, no_shots
 from qc.dashboard.picture import DECLINED, EMPTY, Axis, Blank, Glyphs, Picture, Scale
 from qc.live.view import View
+from qc.picking.picker import distances, steepness
 
 Colouring = Literal["time", "apparent velocity", "residual", "signal-to-noise"]
-Plot = Literal["time", "apparent velocity", "residual"]
+Plot = Literal["time", "velocity", "residual", "depth"]
+_PLOTS: dict[Plot, tuple[Colouring, str]] = {
+    "time": ("time", "distance"),
+    "velocity": ("apparent velocity", "angle"),
+    "residual": ("residual", "angle"),
+    "depth": ("residual", "depth"),
+}
 _MOST_DOTS = 40_000
 
 
@@ -106,17 +113,18 @@ def _bins(depths: Floats, span: Span, centres: Floats) -> tuple[Ints, Ints, int]
     return np.clip(np.rint((depths - first) / size).astype(int), 0, count - 1), of_pixels, count
 
 
-def scatter(view: View, cursor: Cursor, what: Plot, rows: int, columns: int) -> Picture | Blank:
-    """Time against distance, or velocity or residual against the angle below the horizontal."""
-    title = f"{what.capitalize()} against {'distance' if what == 'time' else 'angle'}"
+def scatter(view: View, cursor: Cursor, plot: Plot, rows: int, columns: int) -> Picture | Blank:
+    """The angle is below the level, and the depth is midway between source and receiver."""
+    what, against = _PLOTS[plot]
+    title = f"{what.capitalize()} against {against}"
     if not view.picked or (what == "residual" and view.model is None):
         return Blank(title, view.no_model if view.picked else "Waiting for picks.")
 
     def across(picks: Array) -> Floats:
-        down, along = picks["receiver_z"] - picks["source_z"], np.abs(picks["receiver_x"] - picks["source_x"])
-        return np.asarray(
-            np.hypot(down, along) / unit(view)[1] if what == "time" else np.degrees(np.arctan2(down, along))
-        )
+        if against == "angle":
+            return steepness(picks)
+        metres = distances(picks) if against == "distance" else (picks["source_z"] + picks["receiver_z"]) / 2
+        return np.asarray(metres / unit(view)[1])
 
     def draw() -> Picture:
         values, name = values_of(view, what)
@@ -124,7 +132,7 @@ def scatter(view: View, cursor: Cursor, what: Plot, rows: int, columns: int) -> 
         chosen = np.flatnonzero(np.isfinite(values))
         chosen = np.random.default_rng(0).choice(chosen, _MOST_DOTS) if chosen.size > _MOST_DOTS else chosen
         x_values, values = across(view.picks[chosen]), values[chosen]
-        x = Axis.fitting(f"distance, {unit(view)[0]}" if what == "time" else "degrees down", x_values)
+        x = Axis.fitting("degrees down" if against == "angle" else f"{against}, {unit(view)[0]}", x_values)
         y, glyphs = Axis.fitting(name, values, upward=True), Glyphs(rows, columns)
         if what == "residual" and view.model:
             y = Axis(name, max(5e3 * view.model.rms, 1e-3), -max(5e3 * view.model.rms, 1e-3))
@@ -139,6 +147,6 @@ def scatter(view: View, cursor: Cursor, what: Plot, rows: int, columns: int) -> 
             glyphs=glyphs,
         )
 
-    picture, trace = _remembered(view, (what, "against", rows, columns), draw), cursor.trace(view)
+    picture, trace = _remembered(view, (what, against, "dots", rows, columns), draw), cursor.trace(view)
     value = float(view.table.memo[what, "values"][trace])
     return replace(picture, marked_x=float(across(view.picks[trace])), marked_y=value if np.isfinite(value) else None)

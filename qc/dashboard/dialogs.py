@@ -30,12 +30,12 @@ class Ask(ModalScreen[str | None]):
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]
 
-    def __init__(self, title: str, hint: str = "") -> None:
+    def __init__(self, title: str, hint: str = "", text: str = "") -> None:
         super().__init__()
-        self._title, self._hint = title, hint
+        self._title, self._hint, self._text = title, hint, text
 
     def compose(self) -> ComposeResult:
-        field = Input(max_length=MAX_NOTE_CHARACTERS, placeholder=self._hint, classes="dialog")
+        field = Input(self._text, max_length=MAX_NOTE_CHARACTERS, placeholder=self._hint, classes="dialog")
         field.border_title, field.border_subtitle = self._title, "Enter accepts, Esc cancels"
         yield field
 

@@ -56,11 +56,11 @@ def _new_picks(view: View, before: View | None) -> bool:
     return before is None or view.table is not before.table
 
 
-def _new_model(view: View, before: View | None) -> bool:
-    return (
-        before is None
-        or (view.model, view.no_model, view.settled) != (before.model, before.no_model, before.settled)
-        or view.uncertainty is not before.uncertainty
+def has_new_model(view: View, before: View | None) -> bool:
+    return before is None or (view.study, view.no_model, view.settled) != (
+        before.study,
+        before.no_model,
+        before.settled,
     )
 
 
@@ -88,11 +88,11 @@ class Overview(Page):
                 partial(gather.gather, view, dash.cursor, replace(dash.look, wiggle=False, depth_zoom=0), None)
             )
         if _new_picks(view, before) or (
-            _new_model(view, before) and dash.colouring in ("residual", "apparent velocity")
+            has_new_model(view, before) and dash.colouring in ("residual", "apparent velocity")
         ):
             self.panels["chart"].show(partial(charts.pick_chart, view, dash.cursor, dash.colouring))
-        if _new_model(view, before):
-            self.panels["tomogram"].show(partial(section.tomogram, view, "velocity"))
+        if has_new_model(view, before):
+            self.panels["tomogram"].show(partial(section.tomogram, view, "velocity_m_s"))
 
     def on_panel_pointed(self, event: Panel.Pointed) -> None:
         if event.panel is self.panels["chart"]:
@@ -115,7 +115,7 @@ class SurveyPage(Page):
 
     def compose(self) -> ComposeResult:
         self.panels, self._readout = (
-            {name: Panel(name.split()[-1]) for name in ("chart", *self._PLOTS)},
+            {name: Panel(name) for name in ("chart", *self._PLOTS)},
             Static(classes="readout"),
         )
         self._side = Vertical(*(self.panels[plot] for plot in self._PLOTS))
@@ -127,7 +127,7 @@ class SurveyPage(Page):
         self.panels["chart"].display, self._side.display = not self._alone, roomy or bool(self._alone)
         for plot in self._PLOTS:
             self.panels[plot].display = self._alone == plot or (roomy and not self._alone)
-        if _new_picks(view, before) or _new_model(view, before):
+        if _new_picks(view, before) or has_new_model(view, before):
             for name, panel in self.panels.items():
                 if panel.display:
                     chart = partial(charts.pick_chart, view, dash.cursor, dash.colouring, cross=True)
@@ -148,32 +148,6 @@ class SurveyPage(Page):
     def on_panel_pointed(self, event: Panel.Pointed) -> None:
         if event.panel is self.panels["chart"]:
             self.dash.open_pair(*event.end)
-
-
-class TomogramPage(Page):
-    TITLE = "Tomogram"
-    BINDINGS: ClassVar[list[BindingType]] = [
-        key("c", "show", "Velocity, coverage or uncertainty", "Show"),
-        key("t", "app.time_zero", "Solve for time zero, or do not", "Time zero"),
-    ]
-    shown: section.Property = "velocity"
-
-    def compose(self) -> ComposeResult:
-        self.panels = {"source": Panel("well"), "tomogram": Panel("tomogram"), "receiver": Panel("well")}
-        yield from self.panels.values()
-
-    def draw(self, view: View, before: View | None) -> None:
-        if _new_model(view, before):
-            self.panels["tomogram"].show(partial(section.tomogram, view, self.shown))
-            ends = ("source", "receiver")
-            flipped = bool(view.shots) and view.picks["source_x"][0] > view.picks["receiver_x"][0]
-            for panel, end in zip(ends, ends[::-1] if flipped else ends, strict=True):
-                self.panels[panel].show(partial(section.well, view, end, self.dash.logs.get(end)))
-
-    def action_show(self) -> None:
-        self.shown = following(self.shown, get_args(section.Property))
-        self.dash.follower.want_uncertainty(self.shown == "uncertainty")
-        self.dash.redraw()
 
 
 class RunPage(Page):

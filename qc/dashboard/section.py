@@ -1,7 +1,5 @@
 """The tomogram, and the logs of its two wells, as pictures."""
 
-from typing import Literal
-
 import numpy as np
 from scipy import ndimage
 
@@ -10,42 +8,47 @@ from qc.dashboard.cursor import unit
 from qc.dashboard.gather import depth_axis
 from qc.dashboard.picture import EMPTY, Axis, Blank, Glyphs, Picture, Scale
 from qc.live.view import View
+from qc.tomo.looks import LOOKS
+from qc.tomo.wells import zero_offset_log
 
-Property = Literal["velocity", "coverage", "uncertainty"]
 Log = tuple[Floats, Floats, bool]  # depths, readings, and whether they are velocities
 
 
-def tomogram(view: View, shown: Property, rows: int, columns: int) -> Picture | Blank:
-    title = "Tomogram" if shown == "velocity" else shown.capitalize()
-    if (model := view.model) is None:
+def tomogram(view: View, shown: str, rows: int, columns: int) -> Picture | Blank:
+    """`shown` is one of `LOOKS`."""
+    title, colours, of, _ = LOOKS[shown]
+    title = "Tomogram" if shown == "velocity_m_s" else title
+    if view.study is None:
         return Blank(title, view.no_model)
-    (name, metres), grid = unit(view), model.grid
-    if shown == "uncertainty" and view.uncertainty is None:
+    if shown not in view.study.maps:
         return Blank(title, "Working it out…" if view.settled else "It is worked out whenever the shots pause.")
-    values, colours, of = {
-        "velocity": (model.velocity / metres, "viridis", f"{name}/s"),
-        "coverage": (model.rays.astype(float), "cividis", "rays"),
-        "uncertainty": (
-            (model.velocity if view.uncertainty is None else view.uncertainty) / metres,
-            "magma",
-            f"± {name}/s",
-        ),
-    }[shown]
+    (name, metres), model, grid = unit(view), view.study.model, view.study.model.grid
+    values = view.study.maps[shown] * metres ** (of.endswith("/m") - of.endswith("m/s"))
     x = Axis(f"across, {name}", grid.x / metres, (grid.x + grid.columns * grid.cell) / metres)
     y = depth_axis(view, "depth")
     down, across = (y.centres(rows) * metres - grid.z) / grid.cell, (x.centres(columns) * metres - grid.x) / grid.cell
     places = np.array(np.meshgrid(down, across, indexing="ij")) - 0.5
     drawn = ndimage.map_coordinates(values, places, order=1, mode="nearest")
     drawn[ndimage.map_coordinates(model.rays, places, order=0, mode="grid-constant") == 0] = np.nan
-    scale, outliers = Scale.fitting(colours, values[model.rays > 0], of), model.outliers.sum()
-    caption = f"RMS {model.rms * 1e3:.2g} ms" + (f", {outliers:,} out" if outliers else "")
+    seen = values[(model.rays > 0) & np.isfinite(values)]
+    scale = Scale.fitting(colours, np.r_[seen, -seen] if colours == "PRGn" else seen, of.replace("m", name) or " ")
+    caption = f"RMS {model.rms * 1e3:.2g} ms" + (f", {out:,} out" if (out := model.outliers.sum()) else "")
     caption += f" · {model.used.sum():,} picks" * (columns > 30)
-    title += "" if model.time_zero is None else f", time zero {model.time_zero * 1e3:+.2f} ms"
-    return Picture(title, scale.shade(drawn), x, y, scale, caption)
+    if shown == "checkerboard_percent":
+        caption = f"correlation {view.study.figures['checkerboard_correlation']:.2f} with squares of ±5 %"
+    settings = model.settings
+    how = [
+        settings.method * (settings.method != "least-squares"),
+        "curved" * settings.bends,
+        "layers" * settings.is_layered,
+        "statics" * settings.statics,
+        "" if model.time_zero is None else f"time zero {model.time_zero * 1e3:+.2f} ms",
+    ]
+    return Picture(", ".join([title, *filter(None, how)]), scale.shade(drawn), x, y, scale, caption)
 
 
 def well(view: View, end: str, log: Log | None, rows: int, columns: int) -> Picture | Blank:
-    """The well's log, and on a sonic log or with none, the tomogram's velocity beside the well."""
+    """The well's log, and on a sonic log or with none, the tomogram's velocity beside the well and the level picks'."""
     title, (name, metres), curves = f"{end.capitalize()} well", unit(view), {}
     if not view.shots:
         return Blank(title, "")
@@ -56,13 +59,18 @@ def well(view: View, end: str, log: Log | None, rows: int, columns: int) -> Pict
             "sonic" if log[2] else "gamma",
             np.interp(heights * metres, log[0], log[1], np.nan, np.nan) / (metres if log[2] else 1),
         )
-    if (model := view.model) and (not log or log[2]):
-        grid, picks = model.grid, view.picks[:: view.picks.size // 2000 + 1]
+    if view.study and (not log or log[2]):
+        model, grid = view.study.model, view.study.model.grid
+        picks = view.study.picks[:: view.study.picks.size // 2000 + 1]
         order = np.argsort(picks[f"{end}_z"])
         depths = grid.centres()[1][:, 0]
         beside = np.interp(depths, picks[f"{end}_z"][order], picks[f"{end}_x"][order])
         cells = np.arange(grid.rows), np.clip(((beside - grid.x) / grid.cell).astype(int), 0, grid.columns - 1)
         known = np.where(model.rays.any(axis=1), model.velocity[cells] / metres, np.nan)
+        if view.table.memo.get("level", (None,))[0] is not model:
+            view.table.memo["level"] = model, zero_offset_log(view.study.picks, model)
+        if len(level := view.table.memo["level"][1]) and columns >= 18:
+            curves["S"] = "level", np.interp(heights * metres, level[:, 0], level[:, 1] / metres, np.nan, np.nan)
         curves["P"] = "model", np.interp(heights * metres, depths, known, np.nan, np.nan)
     values = np.concatenate([np.zeros(0), *(curve[np.isfinite(curve)] for _, curve in curves.values())])
     if not values.size:

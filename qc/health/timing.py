@@ -13,7 +13,7 @@ from dsp.arrays import Array, Floats, Ints
 from qc.picking.picker import distances
 from qc.tomo.grid import Grid
 from qc.tomo.rays import path_lengths
-from qc.tomo.solver import roughness
+from qc.tomo.roughness import Roughness
 
 _CELLS, _KNOTS = 700, 12
 _SMOOTHING = 1.0  # against the mean weight of the data on a cell
@@ -69,7 +69,9 @@ def _model(picks: Array, lengths: Floats) -> tuple[sparse.csr_array, Floats]:
     # An unknown time zero, and anisotropy and the bending of rays as far as they go with the angle.
     free = np.column_stack([np.full(picks.size, lengths.mean()), lengths * steepness, lengths * steepness**2])
     weight = float(np.sum(rays.data**2) / rays.shape[1])
-    penalty = linalg.block_diag(_SMOOTHING * weight * roughness(grid).toarray(), np.zeros((3, 3)))
+    penalty = linalg.block_diag(
+        _SMOOTHING * weight * Roughness.even(grid.shape, vertical=0.2).matrix().toarray(), np.zeros((3, 3))
+    )
     return sparse.csr_array(sparse.hstack([rays, sparse.csr_array(free)])), penalty + 1e-7 * weight * np.eye(
         len(penalty)
     )

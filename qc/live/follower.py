@@ -20,8 +20,10 @@ from qc.live.store import Store, Stored
 from qc.live.view import Table, View
 from qc.picking import picker
 from qc.picking.neighbours import mend
-from qc.picking.table import latest, with_edits
-from qc.tomo import invert
+from qc.picking.table import latest, on_horizon, with_edits
+from qc.tomo import invert, results
+from qc.tomo.settings import Settings
+from qc.tomo.study import Order, Outputs, study, with_extras
 
 Feed = FileFeed | LiveFeed
 _GROWTH = 1.3  # the smoothing is chosen anew when the picks have grown by this much
@@ -42,8 +44,8 @@ class Follower:
     def __init__(self, open_feed: Callable[[], Feed], changed: Callable[[], None]) -> None:
         self.view = View()
         self._open_feed, self._changed = open_feed, changed
-        self._time_zero: bool | None = None
-        self._wants_uncertainty = False
+        self._order: Order | None = None
+        self._extras, self._unwritten = frozenset[str](), Outputs()
         self._lock, self._work, self._stop = threading.RLock(), threading.Event(), threading.Event()
         self._epoch = 0  # work that began in an earlier one is thrown away
         self._unseen: dict[int, tuple[Sequence[Edit], float]] = {}  # edits that the feed has yet to bring
@@ -64,8 +66,8 @@ class Follower:
             thread.join(2)
 
     @property
-    def solves_time_zero(self) -> bool:
-        return self.view.is_imported if self._time_zero is None else self._time_zero
+    def order(self) -> Order:
+        return self._order or Order(Settings(time_zero=self.view.is_imported))
 
     @property
     def is_finished(self) -> bool:
@@ -76,14 +78,20 @@ class Follower:
         caught_up = len(view.shots) >= view.status.shots and (view.settled or not view.shots)
         return caught_up and view.status.state in (*ENDED, LOST, ON_FILE)
 
-    def solve_time_zero(self, solve: bool) -> None:
+    def set_order(self, order: Order) -> None:
+        """Its files are written once, when the shots next pause."""
         with self._lock:
-            self._time_zero, self._epoch = solve, self._epoch + 1
-            self._update(model=None, uncertainty=None, no_model="Inverting…", settled=False)
+            self._order, self._unwritten, self._epoch = (
+                replace(order, outputs=Outputs()),
+                order.outputs,
+                self._epoch + 1,
+            )
+            self._update(study=None, no_model="Inverting…", settled=False)
         self._work.set()
 
-    def want_uncertainty(self, wanted: bool) -> None:
-        self._wants_uncertainty = wanted
+    def want(self, extra: str) -> None:
+        """Besides the order's own, for as long as it is on screen."""
+        self._extras = frozenset([extra] if extra else [])
         self._work.set()
 
     def show_edits(self, edits: Sequence[Edit], stored_at: float | None = np.inf) -> None:
@@ -178,8 +186,8 @@ class Follower:
             if not is_warm:
                 is_warm = True
                 _warm_up(invert.warm_up)
-            if view.settled and view.model and view.uncertainty is None and self._wants_uncertainty:
-                self._offer(epoch, uncertainty=invert.uncertainty(view.picks, view.model))
+            if view.settled:
+                self._finish(view, epoch)
             if view.settled or not view.shots:
                 continue
             started, view = time.monotonic(), self._mend(epoch)
@@ -187,14 +195,14 @@ class Follower:
             search = (last and view.picks.size != searched_at) or not fresh or view.model is None
             search |= view.picks.size >= _GROWTH * searched_at
             searched_at = view.picks.size if search else searched_at
-            self._offer(epoch, **self._invert(view, search=search), uncertainty=None)
+            self._offer(epoch, **self._invert(view, search=search))
             if (judging := time.monotonic()) > judge_at or search:
                 assert view.status is not None
                 findings = tuple(judge(view.picks, view.status.outline.units))
                 judge_at = judging + (time.monotonic() - judging) / _JUDGING_SHARE
                 with self._lock:
                     self._offer(epoch, findings=findings, settled=search and self.view.table is view.table)
-                if self._wants_uncertainty and self.view.settled:
+                if self.view.settled:
                     self._work.set()
             self._stop.wait(min(1, time.monotonic() - started))  # leave time to picking and drawing
 
@@ -225,16 +233,38 @@ class Follower:
 
     def _invert(self, view: View, *, search: bool) -> dict[str, Any]:
         assert view.status is not None
-        outline = view.status.outline
+        outline, shear = view.status.outline, on_horizon(view.picks, view.table.horizons.get("S"))
         try:
             grid = invert.section(outline.x, outline.source_z, outline.receiver_z)
-            previous = None if search else view.model
-            return {"model": invert.invert(view.picks, grid, time_zero=self.solves_time_zero, previous=previous)}
+            return {"study": study(view.picks, shear, self.order, grid, None if search else view.study)}
         except BadInput as refusal:
             return {
-                "model": None,
+                "study": None,
                 "no_model": f"No tomogram: {refusal}" + " The key is t." * ("time zero" in str(refusal)),
             }
+
+    def _finish(self, view: View, epoch: int) -> None:
+        """Work out the extras that are wanted, and write any files."""
+        with self._lock:
+            if epoch != self._epoch:
+                return
+            order, outputs, self._unwritten = self.order, self._unwritten, Outputs()
+        if view.study is None:
+            if outputs.paths:
+                self._offer(epoch, outcome=(f"Nothing was written. {view.no_model}", False))
+            return
+        extras = order.extras | (self._extras if order.can_assess else frozenset())
+        try:
+            if (found := view.study).extras < found.extras | extras:
+                self._offer(epoch, study=(found := with_extras(found, replace(order, extras=extras))))
+            if outputs.paths:
+                results.write(found, outputs, view.status.outline.name if view.status else "")
+                self._offer(epoch, outcome=(f"Wrote {', '.join(map(str, outputs.paths))}.", True))
+        except (BadInput, OSError) as refusal:
+            with self._lock:
+                if epoch == self._epoch:  # or it would be tried for ever
+                    self._order = replace(order, extras=frozenset(), square=None)
+                    self._update(outcome=(str(refusal), False))
 
 
 def _joined(tables: Sequence[Array]) -> Array:

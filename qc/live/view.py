@@ -14,7 +14,8 @@ from qc.live.store import Store, Stored
 from qc.picking.by_hand import Trace
 from qc.picking.picker import PICK, count_picked, distances
 from qc.picking.table import Edits
-from qc.tomo.invert import Model
+from qc.tomo.model import Model
+from qc.tomo.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,9 @@ class View:
     shots: tuple[Stored, ...] = ()
     store: Store | None = None
     table: Table = field(default_factory=Table)
-    model: Model | None = None  # of the first picks, while the inversion catches up
-    uncertainty: Floats | None = None  # of that model, once it is asked for
+    study: Study | None = None  # of the first picks, while the inversion catches up; with extras once asked for
     no_model: str = "Waiting for picks."
+    outcome: tuple[str, bool] = ("", True)  # of the last extras and files that were asked for, and whether it is good
     findings: tuple[Finding, ...] = ()
     settled: bool = False  # whether the model and the findings are all that they can be with these picks
     problem: str = ""  # why no more shots will come
@@ -67,6 +68,10 @@ class View:
     @property
     def picks(self) -> Array:
         return self.table.picks
+
+    @property
+    def model(self) -> Model | None:
+        return self.study.model if self.study else None
 
     @property
     def picked(self) -> int:

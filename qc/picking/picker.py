@@ -123,6 +123,12 @@ def distances(picks: Array) -> Floats:
     return np.asarray(np.hypot(picks["receiver_x"] - picks["source_x"], picks["receiver_z"] - picks["source_z"]))
 
 
+def steepness(picks: Array) -> Floats:
+    """Degrees below the level, from source to receiver."""
+    across = np.abs(picks["receiver_x"] - picks["source_x"])
+    return np.asarray(np.degrees(np.arctan2(picks["receiver_z"] - picks["source_z"], across)))
+
+
 def doubts(picks: Array) -> list[str]:
     """What a user should know about a survey's picks as a whole."""
     found, picked = [], count_picked(picks)

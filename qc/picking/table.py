@@ -22,6 +22,15 @@ def pick_survey(shots: Iterable[Shot], edits: Sequence[Edit] = ()) -> tuple[Arra
     return with_edits(mend(np.concatenate([np.zeros(0, PICK), *map(pick_shot, shots)])), latest(edits))
 
 
+def on_horizon(picks: Array, times: Floats | None) -> Array:
+    """The rows that have one of these times, with it for their own."""
+    if times is None:
+        return picks[:0].copy()
+    chosen = picks[np.isfinite(times)]
+    chosen["time"], chosen["error"] = times[np.isfinite(times)], np.nan
+    return chosen
+
+
 def with_edits(picks: Array, edits: Edits) -> tuple[Array, dict[Horizon, Floats]]:
     """`picks` is in the order of its shots, and is changed. Edits of shots that it lacks are passed over."""
     horizons: dict[Horizon, Floats] = {}

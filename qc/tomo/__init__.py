@@ -1,1 +1,1 @@
-"""Straight-ray tomography."""
+"""Traveltime tomography."""

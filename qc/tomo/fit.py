@@ -1,84 +1,102 @@
-"""Fitting slowness to picks: weights that shrug off bad picks, and the search for the smoothing."""
-
-from dataclasses import dataclass
+"""Reweighted least squares, and the search for the smoothing."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from acq.survey.shot import station_numbers
-from dsp.arrays import Array, Bools, Floats, Ints
+from dsp.arrays import Array, Bools, Floats
+from qc.tomo.problem import Problem, State
+from qc.tomo.products import across
 from qc.tomo.solver import Solver
 
-_LADDER = 512 / 2 ** np.arange(9)
-_HELD_OUT = 0.2
-_WORTH_IT = 0.02  # a rougher model must predict held-out picks better by this share
-_BENDING = 150  # the least smoothing, for each unit of relative spread in slowness
-_OUTLIER = 4.0  # standard deviations
-_NEIGHBOURS = 13
-_BENEFIT_OF_COMPANY = 3.0
-_PLAUSIBLE = 0.005  # of the travel time: straight rays through square cells can be this far out on a good pick
+_LADDER = 128 / 2 ** np.arange(9)
+_EVERY = 10  # stations, of which one is held out
+_PROGRESS, _WORTH_IT = 0.04, 0.15  # shares of the held-out misfit: that a step must gain, and that detail must be worth
+_BENDING = 0.55  # of that misfit
+_TOLERANCE = 0.05  # of the pull at the start; a warm start makes each solve a small correction
+_LONGEST_STEP = 1.5  # a factor on slowness
 
 
-def neighbours_of(picks: Array) -> Ints:
-    """For each pick, the nearest ones on the chart of source station against receiver station, itself among them."""
-    stations = np.column_stack([station_numbers(picks[end]) for end in ("source_z", "receiver_z")])
-    return np.asarray(KDTree(stations).query(stations, min(_NEIGHBOURS, picks.size))[1])
+def step(problem: Problem, state: State, weights: Floats, smoothing: float) -> State:
+    """Gauss and Newton's, shortened until it does some good."""
+    weights, ratio = weights / weights.mean(), state.slowness / problem.reference
+    roughness = problem.roughness(smoothing, state.slowness)
+    pull = across(state.rays, weights * problem.residuals(state, weights)) * problem.reference - roughness @ ratio
+    pinned = state.slowness == np.where(pull > 0, problem.bounds[1], problem.bounds[0])
+    change = Solver(state.rays, problem.reference, weights, roughness, problem.offsets, pinned).solve(pull, _TOLERANCE)
+
+    def cost(state: State) -> float:
+        ratio = state.slowness / problem.reference
+        return float((weights * state.misses) @ problem.residuals(state, weights) + ratio @ (roughness @ ratio))
+
+    before, change = cost(state), np.where(pinned, 0, change / ratio)
+    for share in (1, 0.4, 0.15):
+        tried = problem.state(state.slowness * np.clip(1 + share * change, 1 / _LONGEST_STEP, _LONGEST_STEP), state)
+        if cost(tried) <= before:
+            break
+    return tried
 
 
-def spread(slowness: Floats) -> float:
-    """Half the range of the middle two thirds, as a share of the median."""
-    low, middle, high = np.quantile(slowness, (1 / 6, 1 / 2, 5 / 6))
-    return float((high - low) / 2 / middle)
+def refine(
+    problem: Problem, state: State, weights: Floats, smoothing: float, use: Bools, rounds: int = 2
+) -> tuple[State, Floats]:
+    """Steps on the picks in `use`, each followed by new weights for all."""
+    for _ in range(rounds):
+        state = step(problem, state, weights * use, smoothing)
+        weights = problem.judge(problem.residuals(state, weights * use))[0]
+    return state, weights
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    solver: Solver
-    errors: Floats  # as stated, or 0
-    travel: Floats  # each ray's time through a uniform model
-    neighbours: Ints
+def descend(problem: Problem, state: State, weights: Floats, smoothing: float) -> tuple[State, Floats]:
+    """Down to a given smoothing by halves, so that rays bend round the large features first."""
+    for rung in (*_LADDER[smoothing < _LADDER], smoothing):
+        state, weights = refine(problem, state, weights, rung, np.ones(weights.size, bool))
+    return state, weights
 
-    def judge(self, residuals: Floats) -> tuple[Floats, Bools]:
-        """Each pick's weight, and whether it is an outlier.
 
-        A residual that a pick shares with its neighbours is more likely rock that the model has yet to show than a
-        mistake, so it may be much larger than one that stands alone.
-        """
-        shared = max(1.4826 * float(np.median(np.abs(residuals))), 1e-5 * float(np.median(self.travel)))
-        sigmas = np.hypot(self.errors, shared)
-        limits = np.maximum(_OUTLIER * sigmas, _PLAUSIBLE * self.travel)
-        own = np.minimum(np.abs(residuals - np.median(residuals[self.neighbours], axis=1)), np.abs(residuals))
-        company = _BENEFIT_OF_COMPANY * np.maximum(_OUTLIER * shared, _PLAUSIBLE * self.travel)
-        badness = np.maximum(own / limits, np.abs(residuals) / np.maximum(company, _OUTLIER * self.errors))
-        return (shared / sigmas) ** 2 / (1 + badness**2) ** 2, badness > 1
+def _held_out(picks: Array) -> Bools:
+    """Whole stations where there are enough, since picks that share one share its errors of depth and timing."""
+    stations = [station_numbers(picks[end]) for end in ("source_z", "receiver_z")]
+    held = (stations[0] % _EVERY == 3) | (stations[1] % _EVERY == 7)
+    if min(each.max() for each in stations) >= 2 * _EVERY and 0.1 < held.mean() < 0.3:
+        return np.asarray(held)
+    return np.asarray(np.random.default_rng(0).permutation(picks.size) < 0.2 * picks.size)
 
-    def refine(self, slowness: Floats, weights: Floats, smoothing: float, use: Bools) -> tuple[Floats, Floats]:
-        """Two rounds of reweighted least squares on the picks in `use`."""
-        for _ in range(2):
-            slowness = self.solver.solve(slowness, weights * use, smoothing)
-            weights = self.judge(self.solver.residuals(slowness, weights * use)[0])[0]
-        return slowness, weights
 
-    def search(self, slowness: Floats, weights: Floats, covered: Bools) -> tuple[float, Floats, Floats]:
-        """Halve the smoothing step by step, and return the smoothing, slowness and weights of the best step.
+def search(problem: Problem, state: State, weights: Floats) -> tuple[float, State, Floats]:
+    """Halve the smoothing step by step, and return the smoothing, state and weights of the best step.
 
-        A low misfit does not make a right image. The descent ends once the picks are fitted to their stated errors, or
-        where the detail is finer than straight rays can vouch for, since the error of ignoring their bending grows as
-        the contrast squared. The best step is the smoothest that predicts held-out picks about as well as any.
-        """
-        held = np.random.default_rng(0).random(weights.size) < _HELD_OUT
-        steps: list[tuple[float, Floats, Floats]] = []
-        residuals, fitted = [], False
-        for smoothing in _LADDER:
-            slowness, weights = self.refine(slowness, weights, smoothing, ~held)
-            if steps and (slowness.min() <= 0 or smoothing * np.sqrt(2) < _BENDING * spread(slowness[covered])):
-                break
-            steps.append((float(smoothing), slowness, weights))
-            residuals.append(self.solver.residuals(slowness, weights * ~held)[0])
-            if fitted:  # one step further, because stated errors are often generous
-                break
-            fitted = bool(self.errors.all() and np.average((residuals[-1] / self.errors) ** 2, weights=weights) <= 1)
-        if not held.any():
-            return steps[0]
-        scores = np.array([np.sqrt(np.average(r[held] ** 2, weights=weights[held])) for r in residuals])
-        return steps[int(np.argmax(scores <= scores.min() * (1 + _WORTH_IT)))]
+    A low misfit does not make a right image. The descent ends once held-out picks are predicted no better, or the rest
+    are fitted to their stated errors. Straight rays stop sooner, when the bending that they ignore explains much of the
+    misfit. The best step is the smoothest that predicts the held-out picks nearly as well as any.
+    """
+    held, errors, fitted = _held_out(problem.picks), problem.errors, False
+    steps: list[tuple[float, Floats, Floats]] = []
+    missed = [problem.residuals(state, weights * ~held)[held]]
+    for smoothing in _LADDER:
+        state, weights = refine(problem, state, weights, smoothing, ~held)
+        steps.append((float(smoothing), state.slowness, weights))
+        missed.append((residuals := problem.residuals(state, weights * ~held))[held])
+        scores = np.sqrt(np.square(missed) @ weights[held] / weights[held].sum())
+        if fitted or (len(steps) > 2 and scores[-1] > (1 - _PROGRESS) * scores[-2]):
+            break
+        if not problem.settings.bends and problem.bending(state) > _BENDING * scores[-1]:
+            break
+        # It goes one step further, because stated errors are often generous.
+        fitted = bool(errors.all() and np.average((residuals / errors) ** 2, weights=weights) <= 1)
+    least = scores[1:].min()
+    enough = least + _WORTH_IT * np.clip((scores[0] - least) / 4, 0, least)
+    smoothing, slowness, weights = steps[int(np.argmax(scores[1:] <= enough))]
+    return smoothing, state if slowness is state.slowness else problem.state(slowness, state), weights
+
+
+def least_squares(problem: Problem, state: State, smoothing: float | None, *, is_warm: bool) -> tuple[State, float]:
+    """A state that `is_warm` already fits most of the picks at this smoothing."""
+    weights = problem.first_weights(state)
+    if smoothing is None:
+        smoothing, state, weights = search(problem, state, weights)
+    elif not is_warm:
+        state, weights = descend(problem, state, weights, smoothing)
+    rounds = 2 if problem.settings.bends and not is_warm else 1
+    state, weights = refine(problem, state, weights, smoothing, np.ones(weights.size, bool), rounds)
+    good = ~problem.judge(problem.residuals(state, weights))[1]
+    return refine(problem, state, weights, smoothing, good, rounds)[0], smoothing

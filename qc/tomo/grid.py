@@ -33,9 +33,10 @@ class Grid:
             )
             decade = 10.0 ** math.floor(math.log10(least))
             cell = next(round(size * decade, 9) for size in _ROUND_SIZES if size * decade >= least * 0.999)
-        if not 0 < cell <= max(width, height):
+        if not 0 < cell <= max(width, height) / 3:
             raise BadInput(
-                f"--cell {cell:g}: the section is {width:g} m by {height:g} m. Give a size in metres within that."
+                f"--cell {cell:g}: the section is {width:g} m by {height:g} m. Give a size in metres that leaves at "
+                "least three cells along it."
             )
         if (width / cell + 1) * (height / cell + 1) > MAX_CELLS:
             raise BadInput(

@@ -11,17 +11,27 @@ from qc.tomo.grid import Grid
 MAX_SEGMENTS = 150_000_000
 
 
-def path_lengths(grid: Grid, picks: Array) -> sparse.csr_array:
-    """(rays, cells) in metres. A ray along a cell edge counts in the cell below or to the right, where there is one."""
+def ends_on(grid: Grid, picks: Array) -> Floats:
+    """Rows of the source's x and z and the receiver's, in cells from the grid's corner."""
     corners = {"source_x": grid.x, "source_z": grid.z, "receiver_x": grid.x, "receiver_z": grid.z}
-    ends = np.column_stack([(picks[name] - corner) / grid.cell for name, corner in corners.items()])
+    return np.column_stack([(picks[name] - corner) / grid.cell for name, corner in corners.items()])
+
+
+def count_segments(grid: Grid, ends: Floats) -> int:
+    """The most that straight rays can have. Too many are refused."""
     most = int(np.sum(np.abs(np.floor(ends[:, 2:]) - np.floor(ends[:, :2]))) + 3 * len(ends))
     if most > MAX_SEGMENTS:
         raise BadInput(
             f"{len(ends):,} rays would cross {most:,} cells of {grid.cell:g} m in all, and the limit is "
             f"{MAX_SEGMENTS:,}. Give a larger --cell."
         )
-    starts, cells, lengths = np.zeros(len(ends) + 1, np.int32), np.empty(most, np.int32), np.empty(most)
+    return most
+
+
+def path_lengths(grid: Grid, picks: Array) -> sparse.csr_array:
+    """(rays, cells) in metres. A ray along a cell edge counts in the cell below or to the right, where there is one."""
+    most = count_segments(grid, ends := ends_on(grid, picks))
+    starts, cells, lengths = np.zeros(len(ends) + 1, np.int32), np.empty(most, np.int32), np.empty(most, np.float32)
     _trace(ends, grid.rows, grid.columns, float(grid.cell), starts, cells, lengths)
     used = starts[-1]
     return sparse.csr_array((lengths[:used], cells[:used], starts), shape=(len(ends), grid.rows * grid.columns))

@@ -21,6 +21,7 @@ from qc.dashboard.picture import EMPTY, LEVELS, PICKED, palette
 from qc.picking.table import pick_survey
 from qc.tomo.invert import invert, section_of
 from tests.rig import EVERY_PAIR, pairs, read, true_times, waiting_daemon
+from xwell.commands.inverting import parse_order
 from xwell.commands.judging import pick_into
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
@@ -119,8 +120,9 @@ def test_every_key_that_only_looks_does_what_it_says(small, size):
         ("b 4 0 0 space 9 0 0 enter", "400-900 Hz"), ("m", "modelled"), ("v ] [ up", "held"), ("e", "peak at"),
         ("e r", "Shot 6, raw"), ("v", "of full scale"), ("r 2 c", "by apparent velocity"), ("c", "by residual"),
         ("c", "by signal-to-noise"), ("v", "against distance"), ("v", "velocity against angle"),
-        ("v", "Residual against"),
-        ("v up left enter", "manual"), ("3", "sonic"), ("c", "rays"), ("c", "± m/s"), ("c t", "time zero"),
+        ("v", "Residual against angle"), ("v", "Residual against depth"),
+        ("v up left enter", "manual"), ("3", "sonic"), ("c", "rays"), ("c", "± m/s"), ("c", "correlation"),
+        ("c t", "time zero"), ("t b l", "curved, layers"), ("l m", "art, curved"), ("m m", "strings"), ("m m a", "stripping"),
         ("4", "Noise on the traces"), ("5", "Nothing wrong"),
         ("question_mark", "Esc closes"), ("escape escape", "2 Picks"),
     ]  # fmt: skip
@@ -202,6 +204,30 @@ def test_a_drag_uses_each_tool_between_its_ends_and_a_click_on_the_chart_opens_t
             assert app.drawn.picks["by_hand"][fan].all() == (count < 6)
 
     drive(on_file(copy), script, (200, 60))
+
+
+def test_the_options_of_invert_are_taken_and_their_files_are_written(copy):
+    picture, words = copy.with_name("a b.png"), f"--rays curved --statistics --baseline {copy} --out '{{}}'"
+
+    async def ask(pilot, text):
+        await pilot.press("o")
+        pilot.app.screen.query_one("Input").value = text
+        await pilot.press("enter")
+
+    async def script(pilot):
+        await settled(pilot)
+        await pilot.press("3")
+        for text, answer in (("--ray bent", "No such option"), ("--square 900", "give a size"), (words, "Wrote")):
+            await ask(pilot, text.format(picture))
+            await sees(pilot, answer)
+        assert np.abs(pilot.app.drawn.study.maps["change_percent"]).max() < 0.01
+        await pilot.press("c")
+        await sees(pilot, "Change, curved")
+        await pilot.press("C", "C")
+        await sees(pilot, "Kurtosis")
+
+    drive(on_file(copy, parse_order=parse_order), script)
+    assert picture.read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_pick_that_cannot_be_saved_is_said_so_and_taken_back(copy):

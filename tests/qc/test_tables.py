@@ -24,14 +24,19 @@ def read(tmp_path, text, encoding="utf-8"):
     ],
 )
 def test_tables_read_as_people_save_them(tmp_path, text, encoding):
-    picks, warnings = read(tmp_path, text, encoding)
+    picks, _, warnings = read(tmp_path, text, encoding)
     assert picks[0].tolist()[:5] == pytest.approx((0, 3.048, 30.48, 6.096, 0.0125))
     assert (picks.size, warnings) == (1, [])
 
 
 def test_rows_without_a_time_or_of_another_phase_are_left_out_with_a_warning(tmp_path):
-    picks, warnings = read(tmp_path, f"{HEADER},phase\n0,1,9,1,3,P\n0,1,9,1,6,S\n0,1,9,2,,P\n")
-    assert (picks["time"].tolist(), len(warnings)) == ([0.003], 2)
+    picks, shear, warnings = read(tmp_path, f"{HEADER},phase\n0,1,9,1,3,P\n0,1,9,1,6,S\n0,1,9,1,2,head\n0,1,9,2,,P\n")
+    assert (picks["time"].tolist(), shear["time"].tolist(), len(warnings)) == ([0.003], [0.006], 2)
+
+
+def test_columns_of_y_give_true_distances_and_a_column_of_shots_groups_the_picks(tmp_path):
+    picks = read(tmp_path, f"{HEADER},source_y_m,receiver_y_m,shot\n0,1,30,1,9,0,40,b\n0,2,5,2,3,1,13,a\n")[0]
+    assert (picks["receiver_x"] - picks["source_x"], picks["shot"].tolist()) == (pytest.approx([50, 13]), [2, 1])
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,22 @@
-"""xwell pick, qc and invert"""
+"""xwell pick and qc"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from xwell import output
-from xwell.commands.options import Wavelet, number
+from xwell.commands.options import Wavelet
 
 if TYPE_CHECKING:
     from acq.formats.importing import Files
     from acq.survey.reader import SurveyFile
     from acq.survey.shot import Edit, Shot
-    from qc.tomo.invert import Model
 
 
-def _open(
+def open_shots(
     stack: ExitStack, paths: list[Path], wavelet: Any, warnings: list[str]
 ) -> tuple["SurveyFile | Files", Iterator["Shot"], list["Edit"]]:
     """One survey or other recorders' files, its shots with progress shown, and any picks that a person made."""
@@ -73,7 +72,7 @@ def pick_into(out: Path, paths: list[Path], wavelet: Any = None) -> tuple[dict[s
 
     warnings: list[str] = []
     with ExitStack() as stack:
-        picks = write_picks(out, *_open(stack, paths, wavelet, warnings)[1:], paths[0].name)
+        picks = write_picks(out, *open_shots(stack, paths, wavelet, warnings)[1:], paths[0].name)
     picked = count_picked(picks)
     return {"traces": picks.size, "picks": picked, "declined": picks.size - picked}, warnings + doubts(picks)
 
@@ -97,7 +96,7 @@ def qc(
             yield shot
 
     with ExitStack() as stack:
-        source, shots, edits = _open(stack, paths, wavelet, [])
+        source, shots, edits = open_shots(stack, paths, wavelet, [])
         picks = pick_survey(naming(shots), edits)[0]
     findings, warnings = judge(picks, source.outline.units), getattr(source, "warnings", [])
     again = sorted({shot for finding in findings for shot in finding.shots})
@@ -124,52 +123,3 @@ def qc(
             )
         fields["reshoot"] = ranges(again, 0) or "nothing"
     output.result(fields, json, warnings)
-
-
-def invert(
-    path: Annotated[Path, typer.Argument(metavar="SURVEY | PICKS", help="A survey to pick, or a table of picks.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The model, as CSV.")],
-    cell: Annotated[float | None, number("The size of a cell in metres.  [default: about 2,500 cells]", 0, 1e6)] = None,
-    solve_time_zero: Annotated[
-        bool, typer.Option("--solve-time-zero", help="Take one constant from all times.")
-    ] = False,
-    uncertainty: Annotated[bool, typer.Option("--uncertainty", help="Add each cell's standard deviation.")] = False,
-    rays: Annotated[Literal["straight"], typer.Option()] = "straight",
-    model: Annotated[Literal["cells"], typer.Option()] = "cells",
-    json: output.Json = False,
-) -> None:
-    """Make a velocity model by straight-ray tomography."""
-
-    from acq.files import blaming, is_database, require_output
-    from acq.formats.segy_layout import SEGY_SUFFIXES
-    from qc import tables
-    from qc.picking.table import pick_survey
-    from qc.tomo import invert
-
-    require_output(out, path)
-    warnings: list[str] = []
-    if is_database(path) or path.suffix.lower() in SEGY_SUFFIXES:
-        with ExitStack() as stack:
-            picks = pick_survey(*_open(stack, [path], None, warnings)[1:])[0]
-    else:
-        picks, warnings = tables.read_picks(path)
-    with blaming(path):
-        found = invert.invert(picks, invert.section_of(picks, cell), time_zero=solve_time_zero)
-    tables.write_model(out, found, invert.uncertainty(picks, found) if uncertainty else None)
-    output.result(summary(found), json, [*warnings, *found.warnings])
-
-
-def summary(model: "Model") -> dict[str, Any]:
-    covered = model.velocity[model.rays > 0]
-    return {
-        "picks_used": int(model.used.sum()),
-        "rms_ms": round(model.rms * 1e3, 5),
-        "outliers": int(model.outliers.sum()),
-        "rms_with_outliers_ms": round(model.rms_of_all * 1e3, 5),
-        "time_zero_ms": None if model.time_zero is None else round(model.time_zero * 1e3, 5),
-        "cell_m": model.grid.cell,
-        "cells": model.velocity.size,
-        "covered_cells": covered.size,
-        "velocity_range_m_s": [round(float(covered.min())), round(float(covered.max()))],
-        "smoothing": model.smoothing,
-    }

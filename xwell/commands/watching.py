@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xwell import output
-from xwell.commands.judging import summary
+from xwell.commands.inverting import parse_order
 from xwell.commands.options import Address, KeyFile
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _show(
         return
     from qc.dashboard.app import Dashboard
 
-    dashboard = Dashboard(open_feed, address, key, logs)
+    dashboard = Dashboard(open_feed, address, key, logs, parse_order)
     dashboard.run()
     for failure in dashboard.editor.unsaved:
         output.complain(f"warning: {failure}")
@@ -89,6 +89,7 @@ def _print_views(open_feed: Callable[[], "Feed"], address: str | None) -> None:
     from dsp.errors import BadInput
     from qc.live.follower import Follower
     from qc.picking.picker import count_picked
+    from qc.tomo.results import summary
 
     changed, shots, model, finished = threading.Event(), 0, None, False
     with Follower(open_feed, changed.set) as follower:

@@ -1,0 +1,25 @@
+"""How each of a study's maps is named and coloured, on any screen or page."""
+
+from typing import NamedTuple
+
+
+class Look(NamedTuple):
+    title: str
+    colours: str  # "PRGn" is centred on zero
+    unit: str
+    extra: str = ""  # that works it out
+
+
+LOOKS = {
+    "velocity_m_s": Look("Velocity", "viridis", "m/s"),
+    "change_percent": Look("Change", "PRGn", "%"),
+    "velocity_s_m_s": Look("S velocity", "viridis", "m/s"),
+    "vp_vs": Look("Vp/Vs", "cividis", ""),
+    "rays": Look("Coverage", "cividis", "rays"),
+    "uncertainty_m_s": Look("Uncertainty", "magma", "± m/s", "uncertainty"),
+    "checkerboard_percent": Look("Checkerboard", "PRGn", "%", "checkerboard"),
+    "mean_us_m": Look("Mean of rays", "viridis", "µs/m", "statistics"),
+    "deviation_us_m": Look("Deviation of rays", "magma", "µs/m", "statistics"),
+    "skewness": Look("Skewness", "PRGn", "", "statistics"),
+    "kurtosis": Look("Kurtosis", "cividis", "", "statistics"),
+}

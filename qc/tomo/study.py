@@ -1,0 +1,141 @@
+"""A tomogram with all that was asked for beside it. The command line and the dashboard both work through this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Array, Floats
+from dsp.errors import BadInput
+from qc.picking.picker import PICK
+from qc.tomo import trust, wells
+from qc.tomo.checks import LEAST_PICKS, require_sound_positions
+from qc.tomo.grid import Grid
+from qc.tomo.invert import invert, section_of
+from qc.tomo.lapse import invert_change
+from qc.tomo.model import Model
+from qc.tomo.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outputs:
+    models: tuple[Path, ...] = ()
+    residuals: Path | None = None
+    zero_offset: Path | None = None
+    singular_values: Path | None = None
+    next_shots: Path | None = None
+    shots: int = 10
+
+    @property
+    def paths(self) -> list[Path]:
+        others = self.residuals, self.zero_offset, self.singular_values, self.next_shots
+        return [*self.models, *(path for path in others if path)]
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """Mappings are by well, "source" or "receiver"."""
+
+    settings: Settings = field(default_factory=Settings)
+    cell: float | None = None
+    logs: Mapping[str, wells.Sonic] = field(default_factory=dict)
+    deviations: Mapping[str, Floats] = field(default_factory=dict)
+    bearing_deg: float = 0
+    baseline: Array | None = None
+    extras: frozenset[str] = frozenset()  # of "uncertainty", "checkerboard" and "statistics"
+    square: float | None = None
+    outputs: Outputs = field(default_factory=Outputs)
+
+    @property
+    def can_assess(self) -> bool:
+        """Only a smoothing says what to expect of rock."""
+        return self.settings.method == "least-squares"
+
+    def require_possible(self) -> None:
+        needs = sorted(self.extras - {"statistics"}) + ["next-shots"] * bool(self.outputs.next_shots)
+        if needs and not self.can_assess:
+            raise BadInput(f"--{needs[0]} needs --method least-squares. Leave one of them out.")
+        if self.baseline is not None and self.settings.method == "stripping":
+            raise BadInput("--baseline cannot be used with --method stripping. Use `--model layers`.")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`maps` has arrays on the model's grid by their column's name, and `figures` has results in the edges' units."""
+
+    picks: Array  # as inverted
+    model: Model
+    maps: Mapping[str, Floats]
+    baseline: Model | None = None
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    extras: frozenset[str] = frozenset()  # those that have been worked out
+
+
+def study(
+    picks: Array, shear: Array | None, order: Order, grid: Grid | None = None, previous: Study | None = None
+) -> Study:
+    """Without the extras. A `previous` one of the same order is only corrected."""
+    order.require_possible()
+    given = [picks, *(np.zeros(0, PICK) if each is None else each for each in (shear, order.baseline))]
+    picks, shear, baseline = (
+        wells.deviated(each, order.deviations, order.bearing_deg) if order.deviations else each for each in given
+    )
+    if grid is None or order.cell or order.deviations or baseline.size:
+        require_sound_positions(picks[np.isfinite(picks["time"])])
+        grid = section_of(np.concatenate([picks, baseline]) if baseline.size else picks, order.cell)
+    previous = previous if previous and previous.model.grid == grid else None
+    start = wells.start_from_logs(picks, grid, order.logs) if order.logs else None
+    last, before = previous.model if previous else None, None
+    if order.baseline is None:
+        model = invert(picks, grid, order.settings, start=start, previous=last)
+    else:
+        before = previous.baseline if previous and previous.baseline else _baseline(baseline, grid, order, start)
+        picks, model = invert_change(picks, baseline, before, last)
+    maps = {"velocity_m_s": model.velocity, "rays": model.rays.astype(float)}
+    if before:
+        change = model.velocity - before.velocity
+        maps |= {"change_m_s": change, "change_percent": 100 * change / before.velocity}
+    found = Study(picks, model, maps, before)
+    return found if model.layers is None else _with_layers(found, model.layers, shear)
+
+
+def with_extras(found: Study, order: Order) -> Study:
+    order.require_possible()
+    wanted, maps, figures = order.extras - found.extras, dict(found.maps), dict(found.figures)
+    if "uncertainty" in wanted:
+        maps["uncertainty_m_s"] = trust.uncertainty(found.picks, found.model)
+    if "checkerboard" in wanted:
+        maps["checkerboard_percent"], correlation, square = trust.checkerboard(found.picks, found.model, order.square)
+        figures |= {"checkerboard_square_m": round(square, 6), "checkerboard_correlation": round(correlation, 3)}
+    if "statistics" in wanted:
+        mean, deviation, skewness, kurtosis = trust.statistics(found.picks, found.model)
+        maps |= {"mean_us_m": mean * 1e6, "deviation_us_m": deviation * 1e6, "skewness": skewness, "kurtosis": kurtosis}
+    return replace(found, maps=maps, figures=figures, extras=found.extras | wanted)
+
+
+def _baseline(picks: Array, grid: Grid, order: Order, start: Floats | None) -> Model:
+    try:
+        return invert(picks, grid, order.settings, start=start)
+    except BadInput as refusal:
+        raise BadInput(f"--baseline: {refusal}") from None
+
+
+def _with_layers(found: Study, layers: Floats, shear: Array) -> Study:
+    """Any S picks are stripped between the same boundaries."""
+    model, maps = found.model, dict(found.maps)
+    columns = dict(zip(("top_m", "bottom_m", "velocity_m_s"), layers.T, strict=True))
+    shear = shear[np.isfinite(shear["time"])]
+    if shear.size >= LEAST_PICKS:
+        settings = replace(model.settings, boundaries=tuple(layers[1:, 0]), velocity_range=None)
+        slow = invert(shear, model.grid, settings)
+        if slow.layers is not None and len(slow.layers) == len(layers):
+            columns |= {"velocity_s_m_s": slow.layers[:, 2], "vp_vs": layers[:, 2] / slow.layers[:, 2]}
+        maps |= {"velocity_s_m_s": slow.velocity, "vp_vs": model.velocity / slow.velocity}
+        model = replace(model, doubts=(*model.doubts, *(f"of the S picks, {warning}" for warning in slow.warnings)))
+    listed = [
+        {name: round(float(values[n]), 3) if np.isfinite(values[n]) else None for name, values in columns.items()}
+        for n in range(len(layers))
+    ]
+    return replace(found, model=model, maps=maps, figures={"layers": listed})
