@@ -29,7 +29,7 @@ _GRID = Grid(0, 0, 1.5, 80, 40)
 _NODES = np.arange(_GRID.columns + 1) * _GRID.cell, np.arange(_GRID.rows + 1) * _GRID.cell
 _TARGETS = {"gentle": 0.022, "contrast": 0.043}
 _VERTICAL, _SAME = 0.2, 0.002  # the weight of vertical differences; how near to the exact solution counts as it
-_STRENGTHS = (400, 200, 100, 50, 25, 25, 12, 12, 6, 6)
+_STRENGTHS = (400, 200, 100, 100, 50, 50, 25, 25, 25, 12, 12, 12, 6, 6, 6)
 
 
 def _differences() -> sparse.csr_array:
@@ -61,7 +61,7 @@ def _ttcrpy_curved(picks: Array, truth: Truth) -> tuple[float, float]:
     slowness = np.full(_GRID.rows * _GRID.columns, np.median(picks["time"] / distances(picks)))
     for strength in _STRENGTHS:
         times, rays = tracer.raytrace(*_ends(picks), slowness, compute_L=True)
-        slowness = np.clip(_lsqr(rays, picks["time"] - times, slowness, strength, 100), slowness / 1.5, slowness * 1.5)
+        slowness = np.clip(_lsqr(rays, picks["time"] - times, slowness, strength, 300), slowness / 1.5, slowness * 1.5)
         steps.append(
             (error_of(1 / slowness.reshape(-1, _GRID.rows).T, _GRID.cell, truth), time.perf_counter() - started)
         )
@@ -124,7 +124,7 @@ def _straight(name: str, picks: Array, strength: float = 25) -> Result:
     def ours(tolerance: float) -> Floats:
         rays, roughness = path_lengths(_GRID, picks), Roughness.even(_GRID.shape, strength**2, _VERTICAL)
         solver = Solver(rays, np.ones(start.size), np.ones(picks.size), roughness, Offsets())
-        return start + solver.solve(solver.pull(picks["time"] - along(rays, start)), tolerance)
+        return np.asarray(start + solver.solve(solver.pull(picks["time"] - along(rays, start)), tolerance))
 
     def is_exact(found: Floats) -> bool:
         return bool(np.sqrt(np.mean((found / exact - 1) ** 2)) < _SAME)

@@ -131,7 +131,8 @@ def _find_header(lines: list[str], keys: tuple[str, ...]) -> tuple[int, str]:
     for number, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in "\t;,| ":
             names = [_plain_name(name) for name in line.split(delimiter)]
-            if len(names) > 2 and any(name == key or name.startswith(f"{key}_") for name in names for key in keys):
+            keyed = [any(name == key or name.startswith(f"{key}_") for key in keys) for name in names]
+            if any(keyed) and (len(names) > 2 or sum(keyed) == 2):
                 candidates.append((-sum(name.startswith(keys) for name in names), number, delimiter))
                 break
     if not candidates:

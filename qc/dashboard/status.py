@@ -146,7 +146,8 @@ def notices(view: View, trace: int | None, width: int, lines: int, *, with_log: 
         wrong += [(f"QC: {found.what} {found.advice}", "warning") for found in view.findings if shot in found.shots]
         if not view.findings:  # the recorder's own word stands in until the shot has been judged
             wrong += [(f"Shot {shot}: {warning}", "warning") for warning in view.shot_of(trace).warnings]
-    wrong += [(f"Tomogram: {warning}", "warning") for warning in (view.model.warnings if view.model else ())]
+    for warning in view.model.warnings if view.model else ():
+        wrong.append((f"Tomogram: {warning}".replace("Use curved rays.", "Press 3, then b."), "warning"))
     wrong = [(printable(text), level) for text, level in wrong if text]
     urgent = [Text(line, LEVELS[level]) for text, level in wrong for line in wrap(text, max(width - 1, 20))]
     urgent = urgent if len(urgent) <= lines else [Text(text, LEVELS[level]) for text, level in wrong]

@@ -57,7 +57,7 @@ def states(problem: Problem, state: State) -> Iterator[tuple[State, Floats]]:
 
 
 def back_project(rays: sparse.csr_array, errors: Floats, shares: Floats) -> Floats:
-    """Each cell's mean of its rays' errors in slowness. Along a ray, an error is laid down in proportion to `shares`."""
+    """Each cell's mean of its rays' errors in slowness, which are laid along a ray in proportion to `shares`."""
     ones = np.ones(rays.shape[1])
     usual = np.maximum(along(rays, shares) / along(rays, ones), 1e-30)
     return np.asarray(shares * across(rays, errors / usual) / np.maximum(across(rays, np.ones(errors.size)), 1e-30))

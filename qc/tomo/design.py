@@ -19,7 +19,7 @@ def next_shots(picks: Array, model: Model, count: int) -> tuple[Array, Floats]:
     """Pairs of the stations in use, best first; and the share of the RMS uncertainty that is left after each."""
     problem, state, weights = model.posed(picks)
     every = max(1.0, np.sqrt(state.slowness.size / _NODES))
-    basis = sparse.csr_array(sparse.kron(*(_hats(size, every) for size in problem.shape)))
+    basis = sparse.csr_array(sparse.kron(_hats(problem.shape[0], every), _hats(problem.shape[1], every)))
     scaled = basis * problem.reference[:, None]
     shot, roughness = state.rays @ scaled, expected_roughness(problem, state, model).matrix()
     covariance = linalg.inv((shot.T @ (shot * weights[:, None]) + basis.T @ roughness @ basis).toarray())
@@ -30,7 +30,7 @@ def next_shots(picks: Array, model: Model, count: int) -> tuple[Array, Floats]:
     on_cells = linalg.cholesky((basis.T @ basis).toarray(), lower=True)
     linked = rays @ covariance  # each offer's time with each node
     doubts, reach = 1 + np.asarray((rays * linked).sum(axis=1)), linked @ on_cells
-    variances, chosen = [float(np.sum(covariance * (on_cells @ on_cells.T)))], []
+    variances, chosen = [float(np.sum(covariance * (on_cells @ on_cells.T)))], list[int]()
     for _ in range(min(count, offers.size)):
         gains = np.einsum("ij,ij->i", reach, reach) / doubts
         gains[chosen] = 0
@@ -57,4 +57,4 @@ def _offers(picks: Array, used: Array, angle_range: tuple[float, float] | None) 
         offers[f"{end}_x"], offers[f"{end}_z"] = (picks[f"{end}_{axis}"][rows.ravel()] for axis in "xz")
     angles, steepest = np.abs(steepness(offers)), float(np.abs(steepness(used)).max())
     low, high = angle_range or (0, max(steepest, min(steepest + _STEEPER_DEG, _STEEPEST_DEG)))
-    return offers[(angles >= low) & (angles <= high) & (offers["source_x"] != offers["receiver_x"])]
+    return np.asarray(offers[(angles >= low) & (angles <= high) & (offers["source_x"] != offers["receiver_x"])])

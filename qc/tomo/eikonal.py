@@ -1,8 +1,8 @@
 """First arrivals through cells, head waves included, and the length of each one's ray in each cell.
 
-Times are found at the cells' corners by sweeping across the section and back. A ray is followed from its far end, cell by
-cell, to the point on the next edge that Fermat's principle picks. Its time is then summed along it, so an error in the
-path costs only its square. The kernels measure in cells, and their arrays are (columns, rows).
+Times are found at the cells' corners by sweeping across the section and back. A ray is followed from its far end to
+the point on each next edge that Fermat's principle picks. Its time is then summed along it, so an error in the path
+costs only its square. The kernels measure in cells, and their arrays are (columns, rows).
 """
 
 import numpy as np
@@ -66,10 +66,10 @@ def _through(near: float, far: float, slowness: float) -> float:
     if drop <= 0:
         return near + slowness
     if drop >= slowness * np.sqrt(0.5):
-        return far + slowness * np.sqrt(2.0)
+        return float(far + slowness * np.sqrt(2.0))
     root = np.sqrt(slowness * slowness - drop * drop)
     # Times along the edge sag below a straight line, as a wavefront of about this radius does.
-    return near + root - drop * (root - drop) / (2 * far + slowness)
+    return float(near + root - drop * (root - drop) / (2 * far + slowness))
 
 
 @kernel

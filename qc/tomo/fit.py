@@ -8,10 +8,10 @@ from qc.tomo.problem import Problem, State
 from qc.tomo.products import across
 from qc.tomo.solver import Solver
 
-_LADDER = 128 / 2 ** np.arange(9)
+_LADDER, _FEATURELESS = 128 / 2 ** np.arange(9), 1024.0
 _EVERY = 10  # stations, of which one is held out
 _PROGRESS, _WORTH_IT = 0.04, 0.15  # shares of the held-out misfit: that a step must gain, and that detail must be worth
-_BENDING = 0.55  # of that misfit
+_BENDING, _PROGRESS_IF_BENT = 0.55, 0.3  # that ignored bending may explain, and that a step must gain beyond there
 _TOLERANCE = 0.05  # of the pull at the start; a warm start makes each solve a small correction
 _LONGEST_STEP = 1.5  # a factor on slowness
 
@@ -66,26 +66,26 @@ def search(problem: Problem, state: State, weights: Floats) -> tuple[float, Stat
     """Halve the smoothing step by step, and return the smoothing, state and weights of the best step.
 
     A low misfit does not make a right image. The descent ends once held-out picks are predicted no better, or the rest
-    are fitted to their stated errors. Straight rays stop sooner, when the bending that they ignore explains much of the
-    misfit. The best step is the smoothest that predicts the held-out picks nearly as well as any.
+    are fitted to their stated errors. Straight rays need more progress once the bending that they ignore explains much
+    of the misfit. The best step is the smoothest that predicts the held-out picks nearly as well as any.
     """
-    held, errors, fitted = _held_out(problem.picks), problem.errors, False
-    steps: list[tuple[float, Floats, Floats]] = []
-    missed = [problem.residuals(state, weights * ~held)[held]]
+    held, errors, fitted, is_bent = _held_out(problem.picks), problem.errors, False, False
+    steps, missed = [(_FEATURELESS, state.slowness, weights)], [problem.residuals(state, weights * ~held)[held]]
     for smoothing in _LADDER:
         state, weights = refine(problem, state, weights, smoothing, ~held)
-        steps.append((float(smoothing), state.slowness, weights))
         missed.append((residuals := problem.residuals(state, weights * ~held))[held])
         scores = np.sqrt(np.square(missed) @ weights[held] / weights[held].sum())
-        if fitted or (len(steps) > 2 and scores[-1] > (1 - _PROGRESS) * scores[-2]):
+        if is_bent and scores[-1] > (1 - _PROGRESS_IF_BENT) * scores[-2]:
             break
-        if not problem.settings.bends and problem.bending(state) > _BENDING * scores[-1]:
+        steps.append((float(smoothing), state.slowness, weights))
+        if fitted or (len(steps) > 3 and scores[-1] > (1 - _PROGRESS) * scores[-2]):
             break
+        is_bent = not problem.bends and problem.bending(state) > _BENDING * scores[-1]
         # It goes one step further, because stated errors are often generous.
         fitted = bool(errors.all() and np.average((residuals / errors) ** 2, weights=weights) <= 1)
-    least = scores[1:].min()
-    enough = least + _WORTH_IT * np.clip((scores[0] - least) / 4, 0, least)
-    smoothing, slowness, weights = steps[int(np.argmax(scores[1:] <= enough))]
+    least = scores[: len(steps)].min()
+    enough = least + _WORTH_IT * np.clip((scores[0] - least) / 4, least / 20, least)
+    smoothing, slowness, weights = steps[int(np.argmax(scores <= enough))]
     return smoothing, state if slowness is state.slowness else problem.state(slowness, state), weights
 
 

@@ -11,7 +11,7 @@ _DAMPING = 0.1  # picks' worth of belief that a static is zero
 
 @dataclass(frozen=True, eq=False)
 class Offsets:
-    """The times may hold any multiple of each of the `shapes`, and a static for each of the `groups`, with a mean of 0."""
+    """Any multiple of each of the `shapes`, and a static for each of the `groups`. The statics have a mean of 0."""
 
     shapes: tuple[Floats, ...] = ()
     groups: Ints | None = None

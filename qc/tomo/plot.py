@@ -29,7 +29,8 @@ def plot(path: Path, found: Study, bins: Mapping[str, Floats], title: str) -> No
     rays = "curved" if model.settings.bends else "straight"
     about = f"{model.used.sum():,} picks, {model.outliers.sum():,} outliers, RMS {model.rms * 1e3:.2g} ms"
     figure.suptitle(f"{printable(title)[:60]}: {model.settings.method}, {rays} rays; {about}", parse_math=False)
-    maps, fits, foot = figure.subfigures(3, 1, height_ratios=heights)
+    parts = figure.add_gridspec(3, 1, height_ratios=heights)
+    maps, fits, foot = (figure.add_subfigure(parts[n]) for n in range(3))
     for place, name in enumerate(names, 1):
         _map(maps.add_subplot(rows, across, place), found, name)
     _fits(*fits.subplots(1, 3), found=found, bins=bins)

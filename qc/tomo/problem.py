@@ -133,7 +133,7 @@ class Problem:
 
     @cached_property
     def _neighbours(self) -> Ints:
-        """For each pick, the nearest ones on the chart of source station against receiver station, itself among them."""
+        """For each pick, the nearest on the chart of source station against receiver station, itself among them."""
         stations = np.column_stack([station_numbers(self.picks[end]) for end in ("source_z", "receiver_z")])
         tree = KDTree(stations, balanced_tree=False)
         return np.asarray(tree.query(stations, min(_NEIGHBOURS, len(stations)))[1], np.int32)

@@ -103,9 +103,7 @@ def write(found: Study, outputs: Outputs, title: str) -> dict[str, Any]:
             maps = {name: values.round(2 if name.endswith("m_s") else 4) for name, values in found.maps.items()}
             tables[path] = {"x_m": x.round(6), "z_m": z.round(6), **maps, "rays": model.rays}
     for path, columns in tables.items():
-        cells = (
-            np.where(np.isfinite(c), c.astype(object), None) if c.dtype.kind == "f" else c for c in columns.values()
-        )
+        cells = (np.where(np.isfinite(c), c.astype(object), "") if c.dtype.kind == "f" else c for c in columns.values())
         write_table(path, list(columns), zip(*(column.ravel().tolist() for column in cells), strict=True))
     return figures
 
@@ -142,7 +140,8 @@ def _write_vtk(path: Path, found: Study) -> None:
     with whole_file(path) as partial, partial.open("wb") as file:
         file.write(
             f"# vtk DataFile Version 3.0\nxwell tomogram\nBINARY\nDATASET STRUCTURED_POINTS\n"
-            f"DIMENSIONS {grid.columns + 1} 1 {grid.rows + 1}\nORIGIN {grid.x:.12g} 0 {-grid.z - grid.rows * grid.cell:.12g}\n"
+            f"DIMENSIONS {grid.columns + 1} 1 {grid.rows + 1}\n"
+            f"ORIGIN {grid.x:.12g} 0 {-grid.z - grid.rows * grid.cell:.12g}\n"
             f"SPACING {grid.cell:.12g} 1 {grid.cell:.12g}\nCELL_DATA {grid.rows * grid.columns}\n".encode()
         )
         file.write(f"FIELD maps {len(found.maps)}\n".encode())

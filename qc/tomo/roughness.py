@@ -49,11 +49,11 @@ class Roughness:
         return diagonal.ravel(), -right.ravel(), -below.ravel()
 
     def matrix(self) -> sparse.csr_array:
-        (diagonal, right, below), size = self.bands(), self.shape[0] * self.shape[1]
-        lower = sum(
-            sparse.dia_array((band[None], [-step]), (size, size)) for band, step in ((right, 1), (below, self.shape[1]))
-        )
-        return sparse.csr_array(sparse.diags_array(diagonal) + lower + sparse.csr_array(lower).T)
+        diagonal, right, below = self.bands()
+        cells, size = np.arange(diagonal.size), diagonal.size
+        beside = np.minimum(np.r_[cells + 1, cells + self.shape[1]], size - 1)  # where that bites, the weight is 0
+        lower = sparse.csr_array((np.r_[right, below], (beside, np.r_[cells, cells])), shape=(size, size))
+        return sparse.csr_array(sparse.diags_array(diagonal) + lower + lower.T)
 
     def _gathered(self, across: Floats, down: Floats) -> Floats:
         sums = np.zeros(self.shape)

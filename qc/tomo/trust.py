@@ -1,7 +1,7 @@
 """How far a model can be trusted. Each test keeps the model's own rays, weights and smoothing."""
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
+from scipy import linalg, ndimage
 
 from dsp.arrays import Array, Floats
 from dsp.errors import BadInput
@@ -16,7 +16,7 @@ from qc.tomo.solver import Solver
 MAX_SINGULAR_VALUES = 5000
 CHECKER = 0.05  # the squares' share of the velocity
 _DRAWS, _TOLERANCE = 24, 0.02
-_ROUGHER, _EDGE = {True: 4, False: 12}, 0.25  # set so that about two thirds of synthetic cells are within one deviation
+_ROUGHER, _EDGE = {True: 4, False: 12}, 0.25  # calibrated on synthetic sections
 
 
 def expected_roughness(problem: Problem, state: State, model: Model) -> Roughness:
@@ -25,7 +25,7 @@ def expected_roughness(problem: Problem, state: State, model: Model) -> Roughnes
 
 
 def uncertainty(picks: Array, model: Model) -> Floats:
-    """Each cell's standard deviation in m/s, over models that fit as well. Beside an edge, its place is in doubt too."""
+    """Each cell's standard deviation in m/s, over models that fit as well. An edge's place is in doubt too."""
     (problem, state, weights), chance = model.posed(picks), np.random.default_rng(0)
     roughness = expected_roughness(problem, state, model)
     solver = Solver(state.rays, problem.reference, weights, roughness, problem.offsets)
@@ -36,7 +36,7 @@ def uncertainty(picks: Array, model: Model) -> Floats:
     squares = sum(solver.solve(pull, _TOLERANCE) ** 2 for pull in pulls) / _DRAWS
     variance = problem.cells(model.rms**2 * squares * (problem.reference / state.slowness) ** 2)
     spread = np.sqrt(ndimage.uniform_filter(variance, 3)) * model.velocity  # the few draws are grainy
-    return np.asarray(np.hypot(spread, _EDGE * ndimage.morphological_gradient(model.velocity, 3)))
+    return np.asarray(np.hypot(spread, _EDGE * ndimage.morphological_gradient(model.velocity, (3, 3))))
 
 
 def checkerboard(picks: Array, model: Model, square: float | None) -> tuple[Floats, float, float]:
@@ -78,7 +78,7 @@ def singular_values(picks: Array, model: Model) -> Floats:
         raise BadInput(
             f"--singular-values: this has {size:,}, and the limit is {MAX_SINGULAR_VALUES:,}. Give a larger --cell."
         )
-    rays = sparse.csr_array(state.rays, dtype=float)
+    rays = state.rays.astype(np.float64)
     squares = linalg.eigvalsh((rays.T @ rays if size == rays.shape[1] else rays @ rays.T).toarray())[::-1]
     return np.sqrt(np.where(squares > 1e-14 * squares[0], squares, 0))
 

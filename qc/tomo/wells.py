@@ -19,7 +19,7 @@ _FINER = 20  # samples of a log to a cell
 def deviated(picks: Array, paths: Mapping[str, Floats], bearing_deg: float) -> Array:
     """Picks at true depths and distances, from those at their wellheads' x and measured depths.
 
-    `paths` has what `read_deviation` gives for "source", "receiver" or both. The bearing is from the first to the second.
+    `paths` has what `read_deviation` gives, for "source", "receiver" or both. The bearing is from the source's well.
     """
     if not picks.size:
         return picks

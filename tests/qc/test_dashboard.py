@@ -122,7 +122,8 @@ def test_every_key_that_only_looks_does_what_it_says(small, size):
         ("c", "by signal-to-noise"), ("v", "against distance"), ("v", "velocity against angle"),
         ("v", "Residual against angle"), ("v", "Residual against depth"),
         ("v up left enter", "manual"), ("3", "sonic"), ("c", "rays"), ("c", "± m/s"), ("c", "correlation"),
-        ("c t", "time zero"), ("t b l", "curved, layers"), ("l m", "art, curved"), ("m m", "strings"), ("m m a", "stripping"),
+        ("c t", "time zero"), ("t b l", "curved, layers"),
+        ("l m", "art, curved"), ("m m", "strings"), ("m m a", "stripping"),
         ("4", "Noise on the traces"), ("5", "Nothing wrong"),
         ("question_mark", "Esc closes"), ("escape escape", "2 Picks"),
     ]  # fmt: skip

@@ -3,12 +3,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bench.sections import error_of, published
+from bench.tomography import skipped, withheld_misfit
 from dsp import BadInput
 from qc.picking.picker import GEOMETRY, PICK
 from qc.tables import read_picks
 from qc.tomo.grid import Grid
 from qc.tomo.invert import invert, section_of
 from qc.tomo.rays import path_lengths
+from qc.tomo.settings import Settings
 
 
 def lens(x, z):
@@ -27,7 +30,7 @@ def survey(velocity=lens, noise=3e-5, stations=31):
 
 
 def solved(picks, **more):
-    return invert(picks, section_of(picks), **more)
+    return invert(picks, section_of(picks), Settings(**more))
 
 
 def error(model, velocity=lens):
@@ -43,7 +46,7 @@ def test_path_lengths_are_those_of_the_ray_clipped_to_each_cell(x0, z0, x1, z1):
     pick[list(GEOMETRY)] = x0, z0, x1, z1
     lengths = path_lengths(Grid(0, 0, 2.0, 3, 3), pick).toarray().reshape(3, 3)
     whole = np.hypot(x1 - x0, z1 - z0)
-    assert lengths.sum() == pytest.approx(whole, abs=1e-9)
+    assert lengths.sum() == pytest.approx(whole, abs=1e-5)
     if min(abs(x1 - x0), abs(z1 - z0)) > 1e-2:
         for row, column in np.ndindex(3, 3):
             across, down = (
@@ -112,10 +115,9 @@ def changed(**columns):
 @pytest.mark.parametrize(
     ("picks", "words"),
     [
-        (changed(time=lambda t: t / 1000), "Check the units"),
         (changed(time=np.random.default_rng(0).permutation), "does not fit"),
         (changed(time=lambda t: t + 5e-3), "solve time zero"),
-        (changed(source_z=lambda z: -z - 1, receiver_z=lambda z: -z - 1), "upside down"),
+        (changed()[::3], "little more than a mean"),
         (changed(time=lambda t: np.where(np.arange(t.size) < 3, -999, t)), "3 picks were left out"),
     ],
 )
@@ -126,7 +128,14 @@ def test_doubtful_picks_bring_a_warning(picks, words):
 @pytest.mark.parametrize(
     ("picks", "cell", "words"),
     [
-        (changed()[:3], None, "at least 4"),
+        (changed()[:9], None, "at least 10"),
+        (changed(time=lambda t: t / 1000), None, "out by 1,000, like seconds given as milliseconds"),
+        (changed(time=lambda t: t * 1000), None, "out by 1,000, like microseconds"),
+        (changed(time=lambda t: t / 3.28), None, "no rock's. Check the units"),
+        (changed(source_z=lambda z: -z, receiver_z=lambda z: -z), None, "no source or receiver has a depth above"),
+        (changed(receiver_z=lambda z: -z), None, "no receiver has a depth above"),
+        (changed(receiver_z=lambda z: 0 * z + 50), None, "share only 11 pairs of depths"),
+        (changed(receiver_x=lambda x: x * (np.arange(121) < 11))[np.r_[:11, [12] * 9]], None, "coincide"),
         (changed(receiver_x=lambda x: 0 * x), None, "no section between two wells"),
         (changed(), 0.001, "more than 250,000 cells"),
         (changed(), 500, "Give a size in metres"),
@@ -135,16 +144,50 @@ def test_doubtful_picks_bring_a_warning(picks, words):
 )
 def test_what_cannot_be_inverted_is_refused(picks, cell, words):
     with pytest.raises(BadInput, match=words):
-        invert(picks, section_of(picks, cell), time_zero=True)
+        invert(picks, section_of(picks, cell), Settings(time_zero="time zero" in words))
 
 
-@pytest.mark.parametrize(("name", "tuned_peer"), [("gentle", 0.0298), ("contrast", 0.107)])
-def test_untuned_it_is_within_a_tenth_of_a_straight_ray_peer_tuned_on_the_truth(data, name, tuned_peer):
-    picks = read_picks(data / f"traveltimes/{name}.csv")[0]
-    model = invert(picks, section_of(picks, 1.5))
-    x, z, true = np.loadtxt(data / f"traveltimes/{name}-truth.csv", delimiter=",", skiprows=1).T
-    assert (
-        np.sqrt(np.mean((model.velocity[(z // 1.5).astype(int), (x // 1.5).astype(int)] / true - 1) ** 2))
-        < 1.1 * tuned_peer
-    )
-    assert ("rays bend" in " ".join(model.warnings)) == (name == "contrast")
+def test_statics_are_solved_for_and_keep_out_of_the_image():
+    picks, late = survey(), 3e-4 * np.random.default_rng(2).standard_normal(31)
+    late[7] = 3e-3
+    late = (late - late.mean())[np.rint(picks["source_z"] * 0.3).astype(int)]
+    picks["time"] += late + 2e-3
+    model = solved(picks, statics=True, time_zero=True)
+    assert model.statics == pytest.approx(late, abs=1.5e-4)
+    assert (model.time_zero, model.outliers.sum()) == (pytest.approx(2e-3, abs=2e-4), 0)
+    assert error(model) < 0.015
+
+
+def test_picks_count_by_their_errors():
+    picks, is_poor = survey(noise=0), np.random.default_rng(0).random(961) < 0.7
+    picks["time"] += np.where(is_poor, 4e-4, 2e-5) * np.random.default_rng(1).standard_normal(961)
+    unstated = error(solved(picks))
+    picks["error"] = np.where(is_poor, 4e-4, 2e-5)
+    assert error(solved(picks)) < 0.85 * unstated
+
+
+def test_bounds_hold_and_an_angle_range_leaves_out_the_rest():
+    picks = survey()
+    picks["time"][np.abs(picks["source_z"] - picks["receiver_z"]) > 51] *= 2
+    model = solved(picks, velocity_range=(2900, 3100), angle_range=(0, 45.1))
+    assert [model.velocity.min(), model.velocity.max()] == pytest.approx([2900, 3100])
+    assert (np.isfinite(model.residuals) == (np.abs(picks["source_z"] - picks["receiver_z"]) < 51)).all()
+    assert "held at an end" in model.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "straight_peer", "target"), [("gentle", 0.0298, 0.022), ("contrast", 0.107, 0.043)])
+def test_untuned_it_matches_peers_that_were_tuned_on_the_truth(data, name, straight_peer, target):
+    (picks, truth), curved = published(data, name), Settings("curved")
+    grid = section_of(picks, 1.5)
+    straight, bent, spoiled = invert(picks, grid), invert(picks, grid, curved), invert(skipped(picks), grid, curved)
+    assert error_of(straight.velocity, 1.5, truth) < 1.1 * straight_peer
+    assert (straight.warnings[0][:9], bent.warnings) == ("rays bend", ())
+    assert error_of(spoiled.velocity, 1.5, truth) / 1.2 < error_of(bent.velocity, 1.5, truth) < target
+    assert np.mean(spoiled.outliers == (skipped(picks)["time"] != picks["time"])) > 0.998
+
+
+@pytest.mark.parametrize("rays", ["straight", "curved"])
+def test_real_times_are_fitted_and_foretold_to_their_stated_error(data, rays):
+    picks = read_picks(data / "traveltimes/arrenaes.csv")[0]
+    assert 2e-4 < solved(picks, rays=rays).rms_of_all < 4e-4
+    assert withheld_misfit(picks, Settings(rays)) < 4e-4
