@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from acq.files import require_file
+from acq.formats.sgt import is_sgt, read_sgt, write_sgt
 from acq.formats.tables import SECONDS, Table, read_table, write_table
 from acq.survey.shot import HEADER, Edit, Shot, place_on_section
 from acq.units import METRES
@@ -27,8 +29,11 @@ _PICK_COLUMNS = (
 _P_WAVE, _S_WAVE = ("", "p", "pg", "direct", "first"), ("s", "sg", "sv", "sh")
 
 
-def write_picks(path: Path, shots: Iterable[Shot], edits: Sequence[Edit], name: str) -> Array:
-    """Pick the shots, and return a row of PICK for each trace. Recorded traces are numbered through the file `name`."""
+def write_picks(path: Path, shots: Iterable[Shot], edits: Sequence[Edit], name: str) -> tuple[Array, list[str]]:
+    """Pick the shots, and return a row of PICK for each trace, and warnings.
+
+    Recorded traces are numbered through the file `name`. A path that ends in .sgt gets the P picks for pyGIMLi.
+    """
     places: list[tuple[str, int]] = []
 
     def noting() -> Iterator[Shot]:
@@ -61,13 +66,21 @@ def write_picks(path: Path, shots: Iterable[Shot], edits: Sequence[Edit], name: 
                     int(picks["shot"][row]),
                 ]
 
-    write_table(path, _PICK_COLUMNS, rows())
-    return picks
+    if path.suffix.lower() != ".sgt":
+        write_table(path, _PICK_COLUMNS, rows())
+        return picks, []
+    timed = picks[np.isfinite(picks["time"])]
+    ends = np.column_stack([timed[name] for name in GEOMETRY])
+    left = timed.size - write_sgt(path, ends, timed["time"], timed["error"])
+    return picks, [f"{left:,} picks were left out of {path}: pyGIMLi takes none without a length or a time."] * bool(
+        left
+    )
 
 
 def read_picks(path: Path) -> tuple[Array, Array, list[str]]:
     """The P-wave and the S-wave picks as rows of PICK, and warnings about the rows that were left out."""
-    table = read_table(path, "a table of picks", ("source",))
+    require_file(path)
+    table, assumed = read_sgt(path) if is_sgt(path) else (read_table(path, "a table of picks", ("source",)), [])
     picks = np.zeros(len(table.rows), PICK)
     for name in GEOMETRY:
         picks[name] = table.length(name)
@@ -93,7 +106,7 @@ def read_picks(path: Path) -> tuple[Array, Array, list[str]]:
     p_wave, s_wave = np.isin(phases, _P_WAVE), np.isin(phases, _S_WAVE)
     reasons = {"have no time": ~timed, "are of a phase other than P or S": timed & ~p_wave & ~s_wave}
     warnings = [f"{path}: {rows.sum()} rows {why}, and were left out." for why, rows in reasons.items() if rows.any()]
-    return picks[timed & p_wave], picks[timed & s_wave], warnings
+    return picks[timed & p_wave], picks[timed & s_wave], assumed + warnings
 
 
 def _allow_for_north(table: Table, picks: Array, timed: Bools) -> None:

@@ -8,7 +8,19 @@ import typer
 
 import xwell
 from xwell import output
-from xwell.commands import control, demo, files, inverting, judging, plans, running, signals, simulating, watching
+from xwell.commands import (
+    control,
+    demo,
+    files,
+    inverting,
+    judging,
+    plans,
+    reporting,
+    running,
+    signals,
+    simulating,
+    watching,
+)
 from xwell.interrupts import end_with_parent, interrupt_on_signals
 
 BAD_INPUT, FAULT, INTERRUPTED = 2, 1, 130
@@ -33,7 +45,7 @@ app.add_typer(plan, name="plan")
 for command in (
     demo.demo, signals.codes, simulating.sim, running.acquire, watching.dash, running.replay, control.keys,
     files.import_, files.info, files.verify, files.export, signals.decode, judging.pick, judging.qc,
-    inverting.invert,
+    inverting.invert, reporting.report,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 app.command("ctl", context_settings={"ignore_unknown_options": True})(control.ctl)  # a shift may be negative

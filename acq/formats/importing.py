@@ -6,48 +6,65 @@ from uuid import uuid4
 
 import numpy as np
 
+from acq.files import is_database, require_file
+from acq.formats.reading import MAX_TRACES, Reading
 from acq.formats.seg2_read import Seg2File, is_seg2
+from acq.formats.segy_frame import is_segy
 from acq.formats.segy_read import SegyFile
-from acq.survey.shot import Flag, Outline, Shot, Span, place_on_section
+from acq.formats.sheet import Sheet
+from acq.survey.shot import Details, Flag, Outline, Shot, Span, place_on_section
 from acq.survey.writer import new_survey, require_new, sole_writer
+from dsp.arrays import Array
 from dsp.errors import BadInput
-from dsp.signature import Wavelet
+
+_AS_THEY_ARE = Reading()
+
+
+def is_record(path: Path) -> bool:
+    """Whether it is SEG-Y, Seismic Unix or SEG-2, whatever its name."""
+    require_file(path)
+    return not is_database(path) and (is_seg2(path) or is_segy(path))
 
 
 class Files:
     """Several files as one survey, in the order given."""
 
-    def __init__(self, paths: Sequence[Path], wavelet: Wavelet | None = None) -> None:
+    def __init__(self, paths: Sequence[Path], reading: Reading = _AS_THEY_ARE) -> None:
         seen = set()
         for path in paths:
             if path.resolve() in seen:
                 raise BadInput(f"{path} is named twice, which would double its traces. Name it once.")
             seen.add(path.resolve())
-        self._files = [Seg2File(path, wavelet) if is_seg2(path) else SegyFile(path, wavelet) for path in paths]
-        headers = np.concatenate([file.headers for file in self._files])
-        is_data = headers["flags"] & Flag.AUXILIARY == 0
-        placed = is_data if is_data.any() else ~is_data  # an auxiliary trace may have no position
-        data = headers[placed]
-        place_on_section(data)
-        headers[placed] = data
-        ends = np.cumsum([file.headers.size for file in self._files])
-        for file, part in zip(self._files, np.split(headers, ends[:-1]), strict=True):
-            file.headers = part
+        self._files: list[Seg2File | SegyFile] = []
+        count = 0
+        for path in paths:
+            self._files.append(Seg2File(path, reading) if is_seg2(path) else SegyFile(path, reading))
+            if (count := count + self._files[-1].headers.size) > MAX_TRACES:
+                raise BadInput(f"{path} brings the traces to {count:,}, and the limit is {MAX_TRACES:,}. Import fewer.")
+        self.formats = sorted({file.format for file in self._files})
+        self.stacks = [stacks for file in self._files for stacks in file.stacks]  # of each shot; 0 where unknown
         self.warnings = list(dict.fromkeys(warning for file in self._files for warning in file.warnings))
+        self._require_served(reading)
+        headers = self._joined()
+        self._mend(headers, reading)
+        is_data = headers["flags"] & Flag.AUXILIARY == 0
+        data = headers[is_data] if is_data.any() and not is_data.all() else headers  # the others may have no position
+        place_on_section(data)
+        if data is not headers:
+            headers[is_data] = data
         if not is_data.all():
-            self.warnings.append(f"{np.sum(~is_data):,} traces are auxiliary by bytes 29-30, and are not picked.")
-        if not (data["source_z"].any() or data["receiver_z"].any()):
-            self.warnings.append(f"{paths[0]} gives no depths: it can be picked, but not inverted.")
+            self.warnings.append(f"{np.sum(~is_data):,} traces are auxiliary, and are kept but not picked.")
+        self.warnings += [f"{paths[0]} gives {gap}" for gap in missing_geometry(data)]
         self.outline = Outline(
             id=uuid4().hex,
             name=paths[0].stem.encode(errors="replace").decode(),
             units=self._files[0].units,
-            planned_shots=sum(file.shot_count for file in self._files),
+            planned_shots=len(self.stacks),
             planned_traces=headers.size,
             x=Span.of(np.concatenate([data["source_x"], data["receiver_x"]])),
             source_z=Span.of(data["source_z"]),
             receiver_z=Span.of(data["receiver_z"]),
-            instruments="imported from " + ("SEG-2" if isinstance(self._files[0], Seg2File) else "SEG-Y"),
+            instruments="imported from " + " and ".join(self.formats),
         )
 
     def shots(self) -> Iterator[Shot]:
@@ -56,12 +73,57 @@ class Files:
             yield from file.shots(number)
             number += file.shot_count
 
+    def _require_served(self, reading: Reading) -> None:
+        if reading.remaps and self.formats == ["SEG-2"]:
+            raise BadInput("--header serves SEG-Y and Seismic Unix. For SEG-2, give --locations or --geometry.")
+        if reading.locations != "standard" and "SEG-2" not in self.formats:
+            raise BadInput("--locations serves SEG-2. For SEG-Y, give --header or --geometry.")
+
+    def _joined(self) -> Array:
+        """All the headers, of which each file's then become a view."""
+        if len(self._files) == 1:
+            return self._files[0].headers
+        headers = np.concatenate([file.headers for file in self._files])
+        ends = np.cumsum([file.headers.size for file in self._files])
+        for file, part in zip(self._files, np.split(headers, ends[:-1]), strict=True):
+            file.headers = part
+        return headers
+
+    def _mend(self, headers: Array, reading: Reading) -> None:
+        """What the user gives outranks the headers."""
+        if reading.delay_s is not None:
+            headers["delay_s"] = reading.delay_s
+        if reading.separation is not None:
+            headers["source_east"] = headers["source_north"] = headers["receiver_north"] = 0
+            headers["receiver_east"] = reading.separation
+        if reading.sheet is None:
+            return
+        sheet = Sheet(reading.sheet)
+        left = [~sheet.place(file.path, file.records, file.channels, file.headers) for file in self._files]
+        self.warnings += sheet.unused()
+        if (unplaced := np.concatenate(left) & (headers["flags"] & Flag.AUXILIARY == 0)).any():
+            lost = unplaced & ((headers["source_z"] == 0) | (headers["receiver_z"] == 0))
+            headers["flags"][lost] |= int(Flag.AUXILIARY)
+            first = next(file.path.name for file, rows in zip(self._files, left, strict=True) if rows.any())
+            self.warnings.append(
+                f"{reading.sheet} lacks a depth for {unplaced.sum():,} traces, the first in {first}. They keep their "
+                f"headers' positions, and the {lost.sum():,} that have none there become auxiliary."
+            )
+
+
+def missing_geometry(rows: Array) -> list[str]:
+    """What headers or picks lack for a tomogram, with the mend."""
+    lacks = [f"no {end} depths" for end in ("source", "receiver") if not rows[f"{end}_z"].any()]
+    lacks += ["no distance between the wells"] * np.array_equal(rows["source_x"], rows["receiver_x"])
+    mend = "A tomogram needs them. `xwell import` takes --geometry, --separation, --header and --locations."
+    return [f"{' and '.join(lacks)}. {mend}"] * bool(lacks)
+
 
 def import_files(files: Files, out: Path, progress: Callable[[int, int], None]) -> None:
     require_new(out)
     with sole_writer(out), new_survey(out, files.outline) as writer:
-        for shot in files.shots():
-            writer.save(shot)
+        for shot, stacks in zip(files.shots(), files.stacks, strict=True):
+            writer.save(shot, details=Details(stacks=stacks))
             progress(shot.number, files.outline.planned_shots)
         writer.log("info", f"imported {files.outline.planned_traces:,} traces")
         for warning in files.warnings:

@@ -9,11 +9,16 @@ SEGY_SUFFIXES = (".sgy", ".segy")
 OUR_MARK = "WRITTEN BY XWELL"
 # In the text header; the standard has no field for these.
 WAVELET_MARKS = {"envelope": "TRACES ARE ENVELOPES", "quadrature": "TRACES ARE IN QUADRATURE"}
+FINE_TIMES_MARK = "NANOSECONDS TO ADD: TO THE TIME OF DAY 233-236, TO THE DELAY 237-240"
 DEAD = 2  # a trace's kind
 NOT_CORRELATED, CORRELATED = 1, 2
 
 # Format 1 is IBM floating point, which is read as words and converted.
-SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
+SAMPLE_TYPES = {
+    1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 7: "3u1", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 15: "3u1",
+    16: "u1",
+}  # fmt: skip
+SIGNED_24 = 7
 
 _BINARY = {
     "traces_per_ensemble": (3213, "i2"), "auxiliary_per_ensemble": (3215, "i2"),
@@ -24,6 +29,7 @@ _BINARY = {
     "exact_interval_us": (3273, "f8"), "byte_order": (3297, "i4"), "major": (3501, "u1"), "minor": (3502, "u1"),
     "fixed_length": (3503, "i2"), "extended_texts": (3505, "i2"), "extra_headers": (3507, "i2"),
     "extra_headers_low": (3509, "i2"), "trace_count": (3513, "u8"), "first_trace": (3521, "u8"),
+    "trailers": (3529, "i4"),
 }  # fmt: skip
 
 _TRACE = {
@@ -36,8 +42,17 @@ _TRACE = {
     "sweep_end_hz": (129, "i2"), "sweep_ms": (131, "i2"), "sweep_type": (133, "i2"), "taper_start_ms": (135, "i2"),
     "taper_end_ms": (137, "i2"), "taper_type": (139, "i2"), "year": (157, "i2"), "day": (159, "i2"),
     "hour": (161, "i2"), "minute": (163, "i2"), "second": (165, "i2"), "time_basis": (167, "i2"),
-    "time_scalar": (215, "i2"),
+    "time_scalar": (215, "i2"), "nanosecond": (233, "i4"), "delay_rest_ns": (237, "i4"),
 }  # fmt: skip
+
+# Revision 2's first extended trace header. A value that is not 0 outranks the standard header's.
+EXTENDED = {
+    "record": (17, "i8"), "receiver_elevation": (33, "f8"), "receiver_depth": (41, "f8"),
+    "source_elevation": (49, "f8"), "source_depth": (57, "f8"), "source_x": (97, "f8"), "source_y": (105, "f8"),
+    "receiver_x": (113, "f8"), "receiver_y": (121, "f8"), "nanosecond": (141, "i4"), "interval_us": (145, "f8"),
+    "name": (233, "S8"),
+}  # fmt: skip
+EXTENSION_NAMES = tuple("SEG00001".encode(code) for code in ("ascii", "cp037"))
 
 
 def _layout(fields: dict[str, tuple[int, str]], order: str, first_byte: int, size: int) -> np.dtype[np.void]:
@@ -48,6 +63,10 @@ def _layout(fields: dict[str, tuple[int, str]], order: str, first_byte: int, siz
 
 def binary_header(order: str) -> np.dtype[np.void]:
     return _layout(_BINARY, order, TEXT_BYTES + 1, FILE_HEADER_BYTES - TEXT_BYTES)
+
+
+def extension(order: str) -> np.dtype[np.void]:
+    return _layout(EXTENDED, order, 1, TRACE_HEADER_BYTES)
 
 
 def trace_header(order: str) -> np.dtype[np.void]:

@@ -1,4 +1,4 @@
-"""Reading SEG-Y with traces of one length, a field record at a time."""
+"""Reading SEG-Y or Seismic Unix with traces of one length, a field record at a time."""
 
 import calendar
 from collections.abc import Iterator
@@ -8,190 +8,181 @@ from typing import Any
 
 import numpy as np
 
-from acq.files import is_database, require_file
+from acq.files import blaming, is_database, require_file
 from acq.formats import segy_layout as layout
+from acq.formats.reading import PLACES, Reading, Remap, header_field
+from acq.formats.segy_frame import find_frame
 from acq.survey.shot import HEADER, Flag, Shot, flag_samples
 from acq.units import METRES, Units
-from dsp.arrays import Array, Floats
+from dsp.arrays import Array, Floats, Ints
 from dsp.errors import BadInput
+from dsp.jit import kernel
 from dsp.signature import Wavelet
 
-MAX_SAMPLES = 1_048_576
-MAX_TRACES = 2_000_000
-_SHOT_SAMPLES = 4_000_000  # a longer field record becomes several shots
-_FEET = 2
+_SHOT_BYTES = 16_000_000  # a longer field record becomes several shots
+_FEET, _IBM = 2, 1
 _AUXILIARY = (-1, *range(3, 11), *range(18, 23))  # other, dummy, time break, sweep, gun and vibrator signals
+_IBM_SCALES = np.ldexp(np.where(np.arange(256) < 128, 1.0, -1.0), 4 * (np.arange(256) % 128 - 64) - 24)
+_AS_IT_IS = Reading()
 
 
 class SegyFile:
     """Opening reads the headers and leaves x along the section to the caller. `warnings` says what was assumed."""
 
-    def __init__(self, path: Path, wavelet: Wavelet | None = None) -> None:
+    def __init__(self, path: Path, reading: Reading = _AS_IT_IS) -> None:
         require_file(path)
-        self.path = path
-        self.warnings: list[str] = []
-        with path.open("rb") as file:
-            start = file.read(layout.FILE_HEADER_BYTES)
-        self._order, self._binary = self._find_byte_order(start)
-        self._revision = max(int(self._binary["major"]), int(self._binary["minor"]) * (self._binary["major"] == 0))
-        self._find_traces()
-        self.units: Units = "ft" if self._binary["units"] == _FEET else "m"
-        first = self._read(0, 1)["header"][0]
-        self.wavelet = wavelet or self._find_wavelet(start[: layout.TEXT_BYTES], first)
-        self.sample_s = self._find_interval(first)
-        self._read_headers()
+        self.path, self._remaps = path, reading.remaps
+        with blaming(path):
+            if is_database(path):
+                raise BadInput("this is a survey or another database, not SEG-Y. Use it as it is.")
+            self._frame = frame = find_frame(path)
+            self.warnings, self.format = list(frame.warnings), "SEG-Y" if frame.text else "Seismic Unix"
+            self.units: Units = reading.units or ("ft" if frame.binary["units"] == _FEET else "m")
+            first = self._read(0, 1)
+            self._is_extended = first["extra"].size and first["extra"]["name"][0, 0] in layout.EXTENSION_NAMES
+            self._has_fine_times = self._says(layout.FINE_TIMES_MARK)
+            self.wavelet = reading.wavelet or self._find_wavelet(first["header"][0])
+            self.sample_s = self._find_interval(first)
+            self._read_headers()
 
     @property
     def shot_count(self) -> int:
         return len(self._shots)
 
     def shots(self, first_number: int = 1) -> Iterator[Shot]:
+        name = self.path.name.encode(errors="replace").decode()
         for number, (start, stop) in enumerate(self._shots, first_number):
-            traces = self._read(start, stop - start)
-            with np.errstate(over="ignore", invalid="ignore"):
-                samples = _from_ibm(traces["samples"]) if self._binary["format"] == 1 else traces["samples"]
-                samples = samples.astype(np.float32)
-            headers, first = self.headers[start:stop].copy(), traces["header"][0]
+            traces, headers = self._read(start, stop - start), self.headers[start:stop].copy()
+            samples = _samples(traces["samples"], int(self._frame.binary["format"]), self._frame.order)
             headers["channel"] = np.arange(headers.size)
             headers["flags"] |= flag_samples(samples).astype(np.int32)
-            name = self.path.name.encode(errors="replace").decode()
-            yield Shot(
-                number, _time(first), self.sample_s, self.wavelet, headers, samples, name, int(first["field_record"])
-            )
+            record = int(self.records[start])
+            yield Shot(number, self._time(traces[0]), self.sample_s, self.wavelet, headers, samples, name, record)
 
-    def _refuse(self, why: str) -> BadInput:
-        return BadInput(f"{self.path}: {why}")
+    def _says(self, mark: str) -> bool:
+        return any(mark.encode(code) in self._frame.text for code in ("ascii", "cp037"))
 
-    def _find_byte_order(self, start: bytes) -> tuple[str, Any]:
-        if is_database(self.path):
-            raise self._refuse("this is a survey or another database, not SEG-Y. Use it as it is.")
-        for order in "><" if len(start) == layout.FILE_HEADER_BYTES else "":
-            binary = np.frombuffer(start, layout.binary_header(order), 1, layout.TEXT_BYTES)[0]
-            if binary["format"] in layout.SAMPLE_TYPES:
-                return order, binary
-        raise self._refuse(
-            "this is neither SEG-2 nor SEG-Y with a known sample format at bytes 3225-3226. Check the file."
-        )
-
-    def _find_traces(self) -> None:
-        binary, size, modern = self._binary, self.path.stat().st_size, self._revision == 2
-        self._offset = (modern and int(binary["first_trace"])) or self._after_texts()
-        if self._offset + layout.TRACE_HEADER_BYTES > size:
-            raise self._refuse("the file ends before its first trace. Copy it again.")
-        samples = self._find_length((modern and int(binary["long_samples"])) or int(binary["samples"]))
-        if not 0 < samples <= MAX_SAMPLES:
-            raise self._refuse(f"the headers claim {samples:,} samples a trace, and xwell reads 1 to {MAX_SAMPLES:,}.")
-        self._trace = self._trace_type(samples)
-        self._per_shot = max(1, min(4096, _SHOT_SAMPLES // samples))
-        self._count, spare = divmod(size - self._offset, self._trace.itemsize)
-        declared = int(binary["trace_count"]) * modern
-        if 0 < declared <= self._count:
-            self._count, spare = declared, 0
-        if not 0 < self._count <= MAX_TRACES:
-            raise self._refuse(f"it holds {self._count:,} whole traces, and xwell reads 1 to {MAX_TRACES:,}.")
-        if spare or declared > self._count:
-            self.warnings.append(f"{self.path} is cut short in trace {self._count + 1}; the traces before it are read.")
-
-    def _trace_type(self, samples: int) -> np.dtype[np.void]:
-        binary = self._binary
-        extra = int(binary["extra_headers"]) or int(binary["extra_headers_low"]) * (binary["minor"] == 0)
-        return np.dtype(
-            [
-                ("header", layout.trace_header(self._order)),
-                ("extra", "u1", layout.TRACE_HEADER_BYTES * max(0, int(extra)) * (self._revision == 2)),
-                ("samples", self._order + layout.SAMPLE_TYPES[int(binary["format"])], (samples,)),
-            ]
-        )
-
-    def _find_length(self, stated: int) -> int:
-        """Where the file's header and its first trace disagree, the length that leads to the next trace is right."""
-        kind, size = layout.trace_header(self._order), self.path.stat().st_size
-        first = np.fromfile(self.path, kind, 1, offset=self._offset)[0]
-        own = int(first["samples"])
-        if not stated or own in (0, stated) or not 0 < stated <= MAX_SAMPLES:
-            return stated or own
-        for samples in sorted((stated, own)):
-            after = self._offset + self._trace_type(samples).itemsize
-            following = np.fromfile(self.path, kind, 1, offset=min(after, size))[["samples", "interval_us"]].tolist()
-            if after == size or following == [(own, first["interval_us"])]:
-                if samples == own:
-                    self.warnings.append(f"{self.path}: its traces have {own} samples, not the {stated} of its header.")
-                return samples
-        if (size - self._offset) % self._trace_type(stated).itemsize:
-            raise self._refuse(
-                f"bytes 3221-3222 give {stated} samples a trace and the first trace {own}, but neither fits the file."
-            )
-        return stated
-
-    def _after_texts(self) -> int:
-        texts = int(self._binary["extended_texts"])
-        if texts and not self._revision:  # these bytes were free then, so believe them only if text follows
-            with self.path.open("rb") as file:
-                file.seek(layout.FILE_HEADER_BYTES)
-                start = file.read(layout.TRACE_HEADER_BYTES).rstrip(b"\0")
-            texts *= b"\0" not in start
-        return self._after_end_text() if texts < 0 else layout.FILE_HEADER_BYTES + layout.TEXT_BYTES * texts
-
-    def _after_end_text(self) -> int:
-        with self.path.open("rb") as file:
-            file.seek(layout.FILE_HEADER_BYTES)
-            for _ in range(1000):
-                block = file.read(layout.TEXT_BYTES)
-                if any("ENDTEXT" in block.decode(code).upper() for code in ("latin-1", "cp037")):
-                    return file.tell()
-        raise self._refuse("its extended text headers have no EndText stanza. Check bytes 3505-3506.")
-
-    def _find_wavelet(self, text: bytes, first: Any) -> Wavelet:
+    def _find_wavelet(self, first: Any) -> Wavelet:
         for wavelet, mark in layout.WAVELET_MARKS.items():
-            if any(mark.encode(code) in text for code in ("ascii", "cp037")):
+            if self._says(mark):
                 return "envelope" if wavelet == "envelope" else "quadrature"
-        return "zero-phase" if layout.CORRELATED in (first["correlated"], self._binary["correlated"]) else "impulsive"
+        is_correlated = layout.CORRELATED in (first["correlated"], self._frame.binary["correlated"])
+        return "zero-phase" if is_correlated else "impulsive"
 
-    def _find_interval(self, first: Any) -> float:
-        exact = float(self._binary["exact_interval_us"]) if self._revision == 2 else 0.0
-        interval_us = exact if 1e-3 < exact < 1e6 else int(self._binary["interval_us"]) or int(first["interval_us"])
-        if not interval_us:
-            raise self._refuse("no header gives the sample interval. Set bytes 3217-3218, in microseconds.")
-        if first["interval_us"] and abs(int(first["interval_us"]) - interval_us) >= 1:
+    def _find_interval(self, first: Array) -> float:
+        binary, own = self._frame.binary, int(first["header"]["interval_us"][0])
+        exact = [float(binary["exact_interval_us"])] * int(2 in (binary["major"], binary["minor"]))
+        exact += [float(first["extra"]["interval_us"][0, 0])] if self._is_extended else []
+        if not (interval_us := next((us for us in exact if 1e-3 < us < 1e6), int(binary["interval_us"]) or own)):
+            raise BadInput("no header gives the sample interval. Set bytes 117-118 or 3217-3218, in microseconds.")
+        if own and abs(own - interval_us) >= 1:
             self.warnings.append(
-                f"{self.path}: the file header gives {interval_us:g} µs a sample, and the first trace "
-                f"{first['interval_us']} µs. The file header's is used."
+                f"{self.path}: the file header gives {interval_us:g} µs a sample, and the first trace {own} µs. The "
+                "file header's is used."
             )
         return interval_us / 1e6
 
     def _read(self, first: int, count: int) -> Array:
-        offset = self._offset + first * self._trace.itemsize
-        return np.fromfile(self.path, self._trace, min(count, self._count - first), offset=offset)
+        frame = self._frame
+        offset, count = frame.offset + first * frame.trace.itemsize, min(count, frame.count - first)
+        if (traces := np.fromfile(self.path, frame.trace, count, offset=offset)).size < count:
+            raise BadInput(f"{self.path} has shrunk while it was being read. Try again when it is whole.")
+        return traces
 
     def _read_headers(self) -> None:
-        self.headers = np.zeros(self._count, HEADER)
+        count, samples = self._frame.count, self._frame.trace["samples"].shape[0]
+        per_shot = max(1, min(4096, _SHOT_BYTES // max(4 * samples, self._frame.trace.itemsize)))
+        self.headers = np.zeros(count, HEADER)
         self.headers["source_station"] = self.headers["receiver_station"] = -1
-        self.headers["trace"] = np.arange(self._count) + 1
-        records, lengths = np.empty(self._count, np.int64), np.empty(self._count, np.int64)
-        intervals: set[int] = set()
-        for first in range(0, self._count, self._per_shot):
-            raw, rows = self._read(first, self._per_shot)["header"], slice(first, first + self._per_shot)
-            if np.isin(raw["map_units"], (2, 3, 4)).any():
-                raise self._refuse("its positions are angles (bytes 89-90). Project them to metres or feet.")
-            intervals |= set(raw["interval_us"].tolist()) - {0}
-            records[rows], lengths[rows] = raw["field_record"], raw["samples"]
-            _fill_headers(self.headers[rows], raw, METRES[self.units])
-        trusted = lengths[0] == self._trace["samples"].shape[0]  # some writers leave rubbish there
-        if trusted and (odd := np.flatnonzero(lengths != lengths[0])).size:
-            raise self._refuse(
+        self.headers["trace"] = np.arange(count) + 1
+        self.records, self.channels = np.empty((2, count), np.int32)
+        lengths, intervals, stacks = np.empty((3, count), np.uint16)
+        for first in range(0, count, per_shot):
+            traces, rows = self._read(first, per_shot), slice(first, first + per_shot)
+            raw = np.array(traces["header"])
+            lengths[rows], intervals[rows], stacks[rows] = (
+                raw["samples"],
+                raw["interval_us"],
+                np.maximum(raw["stacks"], 0),
+            )
+            self._fill(rows, raw, traces)
+        # Some writers leave rubbish in these.
+        if lengths[0] == samples and (odd := np.flatnonzero(lengths != lengths[0])).size:
+            raise BadInput(
                 f"trace {odd[0] + 1} claims {lengths[odd[0]]} samples and the first {lengths[0]}. "
                 "xwell reads traces of one length, as given at bytes 3221-3222."
             )
-        if len(intervals) > 1 and any(abs(us - self.sample_s * 1e6) < 1 for us in intervals):
-            raise self._refuse(
-                f"its traces are sampled at both {min(intervals)} and {max(intervals)} µs (bytes 117-118). "
+        if (given := np.unique(intervals[intervals > 0])).size > 1 and np.any(np.abs(given - self.sample_s * 1e6) < 1):
+            raise BadInput(
+                f"its traces are sampled at both {given[0]} and {given[-1]} µs (bytes 117-118). "
                 "Write each interval to a file of its own."
             )
         # Where field records are not numbered, a shot ends when the source moves.
-        keys = records if np.ptp(records) else self.headers[["source_east", "source_north", "source_z"]]
-        edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), self._count]
-        size = self._per_shot
-        self._shots = [(n, min(n + size, stop)) for start, stop in pairwise(edges) for n in range(start, stop, size)]
+        is_numbered = self.records.min() < self.records.max()
+        keys = self.records if is_numbered else self.headers[["source_east", "source_north", "source_z"]]
+        edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), count]
+        self._shots = [
+            (n, min(n + per_shot, stop)) for start, stop in pairwise(edges) for n in range(start, stop, per_shot)
+        ]
+        self.stacks = [int(stacks[start]) for start, _ in self._shots]
+        if self.channels.min() < 1:
+            self.channels[:] = np.arange(count) - np.repeat(edges[:-1], np.diff(edges)) + 1
+
+    def _fill(self, rows: slice, raw: Array, traces: Array) -> None:
+        # Before revision 1, the time scalar's bytes were free.
+        time_scalar = raw["time_scalar"] * np.isin(np.abs(raw["time_scalar"]), (10, 100, 1000, 10_000))
+        scalars = {"z": raw["depth_scalar"], "x": raw["map_scalar"], "y": raw["map_scalar"], "ms": time_scalar}
+        values = {name: _scaled(raw[header_field(name)], raw["map_scalar"]) for name in PLACES if name[-1] != "z"}
+        heights = ("source_depth", "source_elevation", "receiver_elevation")
+        values |= {name: _scaled(raw[name], raw["depth_scalar"]) for name in heights}
+        values |= {"receiver_depth": np.zeros(raw.size), "record": raw["field_record"], "channel": raw["in_record"]}
+        values["delay_ms"] = _scaled(raw["delay_ms"], time_scalar)
+        if self._has_fine_times:
+            values["delay_ms"] += raw["delay_rest_ns"] / 1e6
+        for name in values.keys() & set(layout.EXTENDED) if self._is_extended else ():
+            values[name] = np.where((better := traces["extra"][name][:, 0]) != 0, better, values[name])
+        for end in ("source", "receiver"):
+            values[f"{end}_z"] = values[f"{end}_depth"] - values[f"{end}_elevation"]
+        for name, remap in self._remaps.items():
+            given = self._remapped(traces, name, remap)
+            scalar = scalars.get(name.rpartition("_")[2]) if remap.kind[0] in "iu" and remap.kind != "ibm" else None
+            values[name] = given * (remap.factor or 1) if scalar is None or remap.factor else _scaled(given, scalar)
+        if np.isin(raw["map_units"], (2, 3, 4)).any() and "receiver_x" not in self._remaps:
+            self.warnings.append(f"{self.path}: its map positions are angles (bytes 89-90), and are left out.")
+            values |= {name: np.zeros(raw.size) for name in PLACES if name[-1] != "z"}
+        for name in (*PLACES, "delay_ms", "record", "channel"):
+            if not (possible := np.abs(values[name].astype(float)) < 2**31).all():
+                values[name] = np.where(possible, values[name], 0)
+                self.warnings.append(
+                    f"{self.path}: its {name} is impossible, and is left out. Try --header {name}=BYTE."
+                )
+        headers = self.headers[rows]
+        for name in PLACES:
+            headers[header_field(name)] = values[name] * METRES[self.units]
+        headers["delay_s"], self.records[rows], self.channels[rows] = (
+            values["delay_ms"] / 1e3,
+            values["record"],
+            values["channel"],
+        )
+        headers["flags"] = (raw["kind"] == layout.DEAD) * int(Flag.DEAD) + np.isin(raw["kind"], _AUXILIARY) * int(
+            Flag.AUXILIARY
+        )
+
+    def _remapped(self, traces: Array, name: str, remap: Remap) -> Floats:
+        kind, room = np.dtype(self._frame.order + remap.kind.replace("ibm", "u4")), traces.dtype.fields["samples"][1]  # type: ignore[index]
+        if remap.byte - 1 + kind.itemsize > room:
+            raise BadInput(f"--header {name}={remap.byte}: its trace headers have only {room} bytes.")
+        words = np.ndarray((traces.size, 1), kind, traces, remap.byte - 1, (traces.itemsize, kind.itemsize))
+        with np.errstate(invalid="ignore"):
+            return np.asarray(_samples(words, _IBM, "") if remap.kind == "ibm" else words, float)[:, 0]
+
+    def _time(self, trace: Any) -> float:
+        header = trace["header"]
+        year, day, hour, minute, second = (int(header[name]) for name in ("year", "day", "hour", "minute", "second"))
+        if not (1971 <= year <= 2200 and 1 <= day <= 366):
+            return 0.0
+        fine = trace["extra"]["nanosecond"][0] if self._is_extended else header["nanosecond"] * self._has_fine_times
+        return calendar.timegm((year, 1, day, hour, minute, second)) + int(fine) / 1e9
 
 
 def _scaled(values: Array, scalar: Array) -> Floats:
@@ -200,26 +191,20 @@ def _scaled(values: Array, scalar: Array) -> Floats:
     return np.asarray(np.where(scalar < 0, values / size, values * size))
 
 
-def _fill_headers(headers: Array, raw: Array, metres: float) -> None:
-    depth = raw["source_depth"].astype(float) - raw["source_elevation"]
-    headers["source_z"] = _scaled(depth, raw["depth_scalar"]) * metres
-    headers["receiver_z"] = 0.0 - _scaled(raw["receiver_elevation"], raw["depth_scalar"]) * metres
-    for name in ("source_east", "source_north", "receiver_east", "receiver_north"):
-        headers[name] = _scaled(raw[name], raw["map_scalar"]) * metres
-    lawful = np.isin(np.abs(raw["time_scalar"]), (10, 100, 1000, 10_000))  # before revision 1, these bytes were free
-    headers["delay_s"] = _scaled(raw["delay_ms"], raw["time_scalar"] * lawful) / 1e3
-    headers["flags"] = (raw["kind"] == layout.DEAD) * int(Flag.DEAD) + np.isin(raw["kind"], _AUXILIARY) * int(
-        Flag.AUXILIARY
-    )
+def _samples(words: Array, code: int, order: str) -> Floats:
+    if code == _IBM:
+        _from_ibm(native := words.astype(np.uint32), native.view(np.float32), _IBM_SCALES)
+        return native.view(np.float32)
+    if words.ndim == 3:  # of three bytes each
+        words = words @ np.array([65_536, 256, 1][:: 1 if order == ">" else -1])
+        words -= (words >> 23 << 24) * (code == layout.SIGNED_24)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(words.astype(np.float32))
 
 
-def _from_ibm(words: Array) -> Floats:
-    size = np.ldexp((words & 0xFFFFFF).astype(float), 4 * ((words >> 24 & 0x7F).astype(np.int32) - 64) - 24)
-    return np.asarray(np.where(words >> 31, -size, size))
-
-
-def _time(header: Any) -> float:
-    year, day, hour, minute, second = (int(header[name]) for name in ("year", "day", "hour", "minute", "second"))
-    if not (1971 <= year <= 2200 and 1 <= day <= 366):
-        return 0.0
-    return float(calendar.timegm((year, 1, day, hour, minute, second)))
+@kernel
+def _from_ibm(words: Ints, values: Floats, scales: Floats) -> None:
+    for row in range(words.shape[0]):
+        for n in range(words.shape[1]):
+            word = words[row, n]
+            values[row, n] = (word & 0xFFFFFF) * scales[word >> 24]

@@ -100,6 +100,7 @@ def _text_header(survey: SurveyFile, first: Shot, signature: Signature | None, r
         "SOURCE DEPTH 49-52, POSITIVE DOWN. RECEIVER ELEVATION 41-44, POSITIVE UP",
         "SOURCE EAST, NORTH 73-80. RECEIVER EAST, NORTH 81-88. SCALARS 69-72",
         "SHOT 9-12. TRACE IN SHOT 13-16. SOURCE STATION 17-20",
+        layout.FINE_TIMES_MARK,
     ]
     if signature:
         spec = signature.spec
@@ -183,8 +184,11 @@ def _traces(shot: Shot, signature: Signature | None, before: int, stacks: int, r
         header["delay_ms"] = np.rint(delay_ms)  # many readers ignore the scalar
     else:
         _put_scaled(header, "time_scalar", {"delay_ms": delay_ms}, _SHORT)
+    coarse = header["delay_ms"] / np.maximum(-header["time_scalar"], 1)
+    header["delay_rest_ns"] = np.rint((delay_ms - coarse) * 1e6)
     if shot.time:
-        at = time.gmtime(shot.time)
+        seconds, microseconds = divmod(round(shot.time * 1e6), 10**6)
+        at, header["nanosecond"] = time.gmtime(seconds), 1000 * microseconds
         header["year"], header["day"], header["time_basis"] = at.tm_year, at.tm_yday, _UTC if signature else 0
         header["hour"], header["minute"], header["second"] = at.tm_hour, at.tm_min, at.tm_sec
     return traces

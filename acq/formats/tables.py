@@ -4,13 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acq.files import printable, read_text, whole_file
+from acq.files import printable, read_text, require_file, whole_file
+from acq.formats.workbooks import is_workbook, sheets
 from acq.units import METRES
 from dsp.arrays import Floats
 from dsp.errors import BadInput
@@ -96,8 +98,8 @@ def _split(text: str, delimiter: str) -> "Reader":
 
 def read_table(path: Path, what: str, keys: tuple[str, ...] = (), limit_mb: int = _LIMIT_MB) -> Table:
     """The header is the line with most columns whose names start with one of `keys`. With none, it is optional."""
-    text = read_text(path, what, limit_mb)
-    lines = text.split("\n")
+    require_file(path)
+    lines = (_best_sheet(path, keys, limit_mb) if is_workbook(path) else read_text(path, what, limit_mb)).split("\n")
     try:
         first, delimiter = _find_header(lines, keys) if keys else _find_numbers(lines)
     except LookupError:
@@ -124,6 +126,19 @@ def read_table(path: Path, what: str, keys: tuple[str, ...] = (), limit_mb: int 
             )
     rows = [row + [""] * (len(names) - len(row)) for _, row in kept]
     return Table(path, names, rows, [line for line, _ in kept])
+
+
+def _best_sheet(path: Path, keys: tuple[str, ...], limit_mb: int) -> str:
+    found = {}
+    for name, text in sheets(path, limit_mb):
+        with suppress(LookupError):
+            _find_header(text.split("\n"), keys) if keys else _find_numbers(text.split("\n"))
+            found[name] = text
+    if len(found) > 1:
+        raise BadInput(
+            f"{path} has such a table on the sheets {' and '.join(found)[:200]}. Hide or remove all but one."
+        )
+    return next(iter(found.values()), "")
 
 
 def _find_header(lines: list[str], keys: tuple[str, ...]) -> tuple[int, str]:

@@ -183,7 +183,8 @@ class SurveyFile:
 
     def stacks(self, shot: int) -> list[int]:
         """Of each record, without reading its samples."""
-        return [row[0] for row in self._query("SELECT stacks FROM records WHERE shot = ? ORDER BY take", shot)]
+        found = [row[0] for row in self._query("SELECT stacks FROM records WHERE shot = ? ORDER BY take", shot)]
+        return found or [stacks for stacks in [self.details(shot).stacks] if stacks]
 
     def drive_id(self, shot: int) -> int | None:
         """None for an imported shot."""
@@ -236,6 +237,8 @@ class SurveyFile:
             "receiver_z_m": [round(outline.receiver_z.first, 4), round(outline.receiver_z.last, 4)],
             "sample_us": first and round(first.sample_s * 1e6, 6),
             "samples": first and first.samples.shape[1],
+            "start_ms": first and round(float(first.headers["delay_s"][0]) * 1e3, 6),
+            "stacks": first and (sum(self.stacks(first.number)) or None),
             "wavelet": first and first.wavelet,
             **{f"{flag.words.replace(' ', '_')}_traces": sum(n for f, n in flagged if f & flag) for flag in Flag},
             "crosstalk_db": None if worst_db is None else round(worst_db, 1),
@@ -256,7 +259,9 @@ class SurveyFile:
                 raise self._damaged(error) from None
             application = None
         if application != schema.APPLICATION_ID:
-            raise BadInput(f"{self.path} is not an xwell survey. `xwell import` makes one from SEG-Y.")
+            raise BadInput(
+                f"{self.path} is not an xwell survey. `xwell import` makes one from another recorder's files."
+            )
         version = self._query("PRAGMA user_version")[0][0]
         if version > schema.FORMAT_VERSION:
             raise BadInput(

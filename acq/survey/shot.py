@@ -109,6 +109,7 @@ class Details(msgspec.Struct, frozen=True, omit_defaults=True):
     mode: str = "independent"
     beam_deg: float = 0.0
     records: tuple[Setup, ...] = ()
+    stacks: int = 0  # of an imported shot, where its file says
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from textual.message import Message
 from textual.widgets import Static
 
 from acq.files import printable
+from acq.formats.las import Log
 from acq.stream import client
 from acq.stream.desk import Desk
 from acq.stream.keys import ClientKey
@@ -27,7 +28,6 @@ from qc.dashboard.editor import Editor
 from qc.dashboard.gather import Look
 from qc.dashboard.pages import HealthPage, Overview, Page, RunPage, SurveyPage, following, key
 from qc.dashboard.picking import GatherPage
-from qc.dashboard.section import Log
 from qc.dashboard.tomogram import TomogramPage
 from qc.health.findings import Finding, ranges
 from qc.live.follower import Feed, Follower

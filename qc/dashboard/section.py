@@ -3,27 +3,25 @@
 import numpy as np
 from scipy import ndimage
 
-from dsp.arrays import Floats
+from acq.formats.las import Log
 from qc.dashboard.cursor import unit
 from qc.dashboard.gather import depth_axis
 from qc.dashboard.picture import EMPTY, Axis, Blank, Glyphs, Picture, Scale
 from qc.live.view import View
 from qc.tomo.looks import LOOKS
-from qc.tomo.wells import zero_offset_log
-
-Log = tuple[Floats, Floats, bool]  # depths, readings, and whether they are velocities
+from qc.tomo.wells import beside_well, zero_offset_log
 
 
 def tomogram(view: View, shown: str, rows: int, columns: int) -> Picture | Blank:
     """`shown` is one of `LOOKS`."""
-    title, colours, of, _ = LOOKS[shown]
+    title, colours, *_ = LOOKS[shown]
     title = "Tomogram" if shown == "velocity_m_s" else title
     if view.study is None:
         return Blank(title, view.no_model)
     if shown not in view.study.maps:
         return Blank(title, "Working it out…" if view.settled else "It is worked out whenever the shots pause.")
     (name, metres), model, grid = unit(view), view.study.model, view.study.model.grid
-    values = view.study.maps[shown] * metres ** (of.endswith("/m") - of.endswith("m/s"))
+    values, of = LOOKS[shown].scaled(view.study.maps[shown], "ft" if name == "ft" else "m")
     x = Axis(f"across, {name}", grid.x / metres, (grid.x + grid.columns * grid.cell) / metres)
     y = depth_axis(view, "depth")
     down, across = (y.centres(rows) * metres - grid.z) / grid.cell, (x.centres(columns) * metres - grid.x) / grid.cell
@@ -31,7 +29,7 @@ def tomogram(view: View, shown: str, rows: int, columns: int) -> Picture | Blank
     drawn = ndimage.map_coordinates(values, places, order=1, mode="nearest")
     drawn[ndimage.map_coordinates(model.rays, places, order=0, mode="grid-constant") == 0] = np.nan
     seen = values[(model.rays > 0) & np.isfinite(values)]
-    scale = Scale.fitting(colours, np.r_[seen, -seen] if colours == "PRGn" else seen, of.replace("m", name) or " ")
+    scale = Scale.fitting(colours, np.r_[seen, -seen] if colours == "PRGn" else seen, of or " ")
     caption = f"RMS {model.rms * 1e3:.2g} ms" + (f", {out:,} out" if (out := model.outliers.sum()) else "")
     caption += f" · {model.used.sum():,} picks" * (columns > 30)
     if shown == "checkerboard_percent":
@@ -61,12 +59,7 @@ def well(view: View, end: str, log: Log | None, rows: int, columns: int) -> Pict
         )
     if view.study and (not log or log[2]):
         model, grid = view.study.model, view.study.model.grid
-        picks = view.study.picks[:: view.study.picks.size // 2000 + 1]
-        order = np.argsort(picks[f"{end}_z"])
-        depths = grid.centres()[1][:, 0]
-        beside = np.interp(depths, picks[f"{end}_z"][order], picks[f"{end}_x"][order])
-        cells = np.arange(grid.rows), np.clip(((beside - grid.x) / grid.cell).astype(int), 0, grid.columns - 1)
-        known = np.where(model.rays.any(axis=1), model.velocity[cells] / metres, np.nan)
+        depths, known = grid.centres()[1][:, 0], beside_well(view.study.picks, model, end) / metres
         if view.table.memo.get("level", (None,))[0] is not model:
             view.table.memo["level"] = model, zero_offset_log(view.study.picks, model)
         if len(level := view.table.memo["level"][1]) and columns >= 18:

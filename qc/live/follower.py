@@ -21,7 +21,7 @@ from qc.live.view import Table, View
 from qc.picking import picker
 from qc.picking.neighbours import mend
 from qc.picking.table import latest, on_horizon, with_edits
-from qc.tomo import invert, results
+from qc.tomo import checks, invert, results
 from qc.tomo.settings import Settings
 from qc.tomo.study import Order, Outputs, study, with_extras
 
@@ -235,6 +235,8 @@ class Follower:
         assert view.status is not None
         outline, shear = view.status.outline, on_horizon(view.picks, view.table.horizons.get("S"))
         try:
+            if view.study is None and view.is_imported:
+                checks.require_sound_positions(view.picks[np.isfinite(view.picks["time"])])
             grid = invert.section(outline.x, outline.source_z, outline.receiver_z)
             return {"study": study(view.picks, shear, self.order, grid, None if search else view.study)}
         except BadInput as refusal:

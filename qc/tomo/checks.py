@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from acq.formats.importing import missing_geometry
 from acq.survey.shot import station_numbers
 from dsp.arrays import Array, Bools, Floats
 from dsp.errors import BadInput
@@ -25,6 +26,8 @@ def require_enough(count: int, which: str = "usable picks") -> None:
 def require_sound_positions(picks: Array) -> None:
     """Of picks that all have a time."""
     require_enough(picks.size)
+    for gap in missing_geometry(picks):
+        raise BadInput(f"the picks have {gap}")
     if (touching := np.sum(distances(picks) <= 1e-6)) > 0.2 * picks.size:
         raise BadInput(f"in {touching:,} of {picks.size:,} picks, source and receiver coincide. Check their positions.")
     if upward := [
@@ -84,10 +87,15 @@ def _slope(lengths: Floats, times: Floats) -> float:
     return slope
 
 
+def is_poor_fit(picks: Array, model: Model) -> bool:
+    """Then its first warning says so."""
+    return bool(model.rms > _POOR_FIT * np.median(distances(picks)[model.used]) * model.start.mean())
+
+
 def doubts(picks: Array, problem: Problem, model: Model) -> list[str]:
     """Those that cost no further fit."""
     found, covered, travel = [], model.velocity[model.rays > 0], float(np.median(problem.travel))
-    if model.rms > _POOR_FIT * travel:
+    if is_poor_fit(picks, model):
         share = f"{model.rms / travel:.0%}"
         found.append(
             f"the model does not fit: its misfit is {share} of the travel time. Do not use it. Look at the picks."

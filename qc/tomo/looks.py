@@ -2,12 +2,20 @@
 
 from typing import NamedTuple
 
+from acq.units import METRES, Units
+from dsp.arrays import Floats
+
 
 class Look(NamedTuple):
     title: str
     colours: str  # "PRGn" is centred on zero
     unit: str
     extra: str = ""  # that works it out
+
+    def scaled(self, values: Floats, units: Units) -> tuple[Floats, str]:
+        """In a survey's own unit of length, and that unit."""
+        power = self.unit.endswith("/m") - self.unit.endswith("m/s")
+        return values * METRES[units] ** power, self.unit.replace("m", units)
 
 
 LOOKS = {

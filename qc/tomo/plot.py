@@ -1,25 +1,25 @@
 """A study on one page: its maps, how it fits, and its warnings."""
 
 import textwrap
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from acq.files import printable, whole_file
-from dsp.arrays import Floats
+from acq.units import METRES, Units
 from qc.picking.picker import steepness
 from qc.tomo.looks import LOOKS
 from qc.tomo.study import Study
+from qc.tomo.trust import residual_bins
 from qc.tomo.wells import zero_offset_log
 
 _ACROSS, _MOST_DOTS = 4, 8000
-_BLUE, _ORANGE = "#0072b2", "#d55e00"
+BLUE, ORANGE = "#0072b2", "#d55e00"
 
 
-def plot(path: Path, found: Study, bins: Mapping[str, Floats], title: str) -> None:
+def plot(path: Path, found: Study, title: str) -> None:
     model, names = found.model, [name for name in LOOKS if name in found.maps]
     across = len(names) if len(names) <= _ACROSS + 1 else _ACROSS
     rows, notes = -(-len(names) // across), [textwrap.fill(f"Warning: {text}", 150) for text in model.warnings]
@@ -32,48 +32,55 @@ def plot(path: Path, found: Study, bins: Mapping[str, Floats], title: str) -> No
     parts = figure.add_gridspec(3, 1, height_ratios=heights)
     maps, fits, foot = (figure.add_subfigure(parts[n]) for n in range(3))
     for place, name in enumerate(names, 1):
-        _map(maps.add_subplot(rows, across, place), found, name)
-    _fits(*fits.subplots(1, 3), found=found, bins=bins)
-    foot.text(0.02, 0.5, "\n".join(notes), color=_ORANGE, va="center", parse_math=False)
+        draw_map(maps.add_subplot(rows, across, place), found, name)
+    draw_fits(fits, found)
+    foot.text(0.02, 0.5, "\n".join(notes), color=ORANGE, va="center", parse_math=False)
     with whole_file(path) as partial:
         figure.savefig(partial, format=path.suffix.lower()[1:], dpi=100)
 
 
-def _map(axes: Axes, found: Study, name: str) -> None:
-    grid, look = found.model.grid, LOOKS[name]
-    values = np.where(found.model.rays > 0, found.maps[name], np.nan)
+def draw_map(axes: Axes, found: Study, name: str, units: Units = "m") -> None:
+    """Cells that no ray crosses are grey."""
+    grid, look, metres = found.model.grid, LOOKS[name], METRES[units]
+    values, unit = look.scaled(np.where(found.model.rays > 0, found.maps[name], np.nan), units)
     low, high = np.nanquantile(values, (0.005, 0.995)) if np.isfinite(values).any() else (0, 1)
     middle = 0 if look.colours == "PRGn" else (low + high) / 2
     reach = max(high - middle, middle - low, 0.01 * abs(middle), 1e-6)  # so that a uniform earth looks uniform
-    extent = grid.x, grid.x + grid.columns * grid.cell, grid.z + grid.rows * grid.cell, grid.z
-    image = axes.imshow(values, look.colours, vmin=middle - reach, vmax=middle + reach, extent=extent)
-    is_true = 0.2 < grid.rows / grid.columns < 5
-    title = look.title + f", {look.unit}" * bool(look.unit)
-    axes.set(title=title, xlabel="across, m", facecolor="0.8", aspect=1 if is_true else "auto")
-    axes.set_ylabel("depth, m" if name == "velocity_m_s" else "")
+    left, right, bottom, top = (
+        np.array([grid.x, grid.x + grid.columns * grid.cell, grid.z + grid.rows * grid.cell, grid.z]) / metres
+    )
+    image = axes.imshow(
+        values, look.colours, vmin=middle - reach, vmax=middle + reach, extent=(left, right, bottom, top)
+    )
+    title, is_true = look.title + f", {unit}" * bool(unit), 0.2 < grid.rows / grid.columns < 5
+    axes.set(title=title, xlabel=f"across, {units}", facecolor="0.8", aspect=1 if is_true else "auto")
+    axes.set_ylabel(f"depth, {units}" if name == "velocity_m_s" else "")
     axes.ticklabel_format(useOffset=False)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.06, 1)))
 
 
-def _fits(by_angle: Axes, by_depth: Axes, level: Axes, *, found: Study, bins: Mapping[str, Floats]) -> None:
-    model = found.model
+def draw_fits(figure: Figure | SubFigure, found: Study, units: Units = "m") -> None:
+    """Residuals by angle and by depth, and the zero-offset log."""
+    (by_angle, by_depth, level), model, metres = figure.subplots(1, 3), found.model, METRES[units]
     some = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(model.residuals)))[:_MOST_DOTS]
-    picks, limit = found.picks[some], max(5e3 * model.rms, 1e-3)
+    picks, limit, bins = found.picks[some], max(5e3 * model.rms, 1e-3), residual_bins(found.picks, model)
     residuals, out = np.clip(model.residuals[some] * 1e3, -limit, limit), model.outliers[some]
-    places = steepness(picks), (picks["source_z"] + picks["receiver_z"]) / 2
-    labels = "degrees below the level", "depth midway, m"
-    for axes, place, rows, label in zip((by_angle, by_depth), places, bins.values(), labels, strict=True):
-        axes.plot(place[~out], residuals[~out], ".", color="0.7", markersize=2, rasterized=True)
-        axes.plot(place[out], residuals[out], "x", color=_ORANGE, markersize=3, label="outlier")
-        axes.plot(rows[:, 0], rows[:, 2] * 1e3, color=_BLUE, label="mean")
+    for axes, place, rows, scale, label in (
+        (by_angle, steepness(picks), bins["angle_deg"], 1, "degrees below the level"),
+        (by_depth, (picks["source_z"] + picks["receiver_z"]) / 2, bins["depth_m"], metres, f"depth midway, {units}"),
+    ):
+        axes.plot(place[~out] / scale, residuals[~out], ".", color="0.7", markersize=2, rasterized=True)
+        axes.plot(place[out] / scale, residuals[out], "x", color=ORANGE, markersize=3, label="outlier")
+        axes.plot(rows[:, 0] / scale, rows[:, 2] * 1e3, color=BLUE, label="mean")
         axes.axhline(0, color="black", linewidth=0.5)
-        axes.set(xlabel=label, ylabel="measured less modelled, ms", ylim=(-1.05 * limit, 1.05 * limit))
-    by_angle.set_title("Residuals by angle")
+        axes.set(xlabel=label, ylim=(-1.05 * limit, 1.3 * limit))
+    by_angle.set(title="Residuals by angle", ylabel="measured less modelled, ms")
     by_depth.set_title("Residuals by depth")
-    by_angle.legend(loc="upper right", ncols=2)
-    depths, measured, modelled = zero_offset_log(found.picks, model).T
+    by_angle.legend(loc="upper right", ncols=2, frameon=False)
+    depths, measured, modelled = zero_offset_log(found.picks, model).T / metres
     level.plot(measured, depths, ".", color="0.4", label="picked")
-    level.plot(modelled, depths, color=_BLUE, label="modelled")
-    level.set(title="Zero-offset velocity", xlabel="m/s", ylabel="depth, m")
-    level.set_ylim(model.grid.z + model.grid.rows * model.grid.cell, model.grid.z)
+    level.plot(modelled, depths, color=BLUE, label="modelled")
+    level.set(title="Zero-offset velocity", xlabel=f"{units}/s", ylabel=f"depth, {units}")
+    level.set_ylim((model.grid.z + model.grid.rows * model.grid.cell) / metres, model.grid.z / metres)
+    level.ticklabel_format(useOffset=False)
     level.legend()

@@ -8,7 +8,7 @@ import numpy as np
 
 from acq.files import whole_file
 from acq.formats.tables import write_table
-from dsp.arrays import Array, Floats
+from dsp.arrays import Array
 from qc.picking.picker import GEOMETRY, steepness
 from qc.tomo import trust
 from qc.tomo.design import next_shots
@@ -52,7 +52,7 @@ def details(found: Study, *, in_full: bool) -> dict[str, Any]:
         worst = out[np.argsort(-np.abs(model.residuals[out]))[:_LISTED]]
         columns = {f"{end}_m": picks[end][worst] for end in ("source_z", "receiver_z")}
         fields["worst_outliers"] = _records({**columns, "residual_ms": model.residuals[worst] * 1e3}, 3)
-    for name, rows in residual_bins(found).items() if in_full else ():
+    for name, rows in trust.residual_bins(picks, model).items() if in_full else ():
         columns = {
             name: rows[:, 0],
             "picks": rows[:, 1].astype(int),
@@ -61,16 +61,6 @@ def details(found: Study, *, in_full: bool) -> dict[str, Any]:
         }
         fields[f"residuals_by_{name.partition('_')[0]}"] = _records(columns, 5)
     return fields
-
-
-def residual_bins(found: Study) -> dict[str, Floats]:
-    """By the angle below the level, and by the depth midway between source and receiver."""
-    model, used = found.model, found.picks[found.model.used]
-    residuals, height = model.residuals[model.used], model.grid.cell * max(1, round(model.grid.rows / 20))
-    return {
-        "angle_deg": trust.binned(steepness(used), residuals, 5),
-        "depth_m": trust.binned((used["source_z"] + used["receiver_z"]) / 2, residuals, height),
-    }
 
 
 def write(found: Study, outputs: Outputs, title: str) -> dict[str, Any]:
@@ -95,7 +85,7 @@ def write(found: Study, outputs: Outputs, title: str) -> dict[str, Any]:
         if path.suffix.lower() in PICTURES:
             from qc.tomo.plot import plot  # matplotlib takes half a second to load
 
-            plot(path, found, residual_bins(found), title)
+            plot(path, found, title)
         elif path.suffix.lower() == ".vtk":
             _write_vtk(path, found)
         else:

@@ -5,6 +5,7 @@ from scipy import linalg, ndimage
 
 from dsp.arrays import Array, Floats
 from dsp.errors import BadInput
+from qc.picking.picker import steepness
 from qc.tomo.algebraic import moments
 from qc.tomo.fit import descend
 from qc.tomo.model import Model
@@ -83,7 +84,17 @@ def singular_values(picks: Array, model: Model) -> Floats:
     return np.sqrt(np.where(squares > 1e-14 * squares[0], squares, 0))
 
 
-def binned(places: Floats, residuals: Floats, width: float) -> Floats:
+def residual_bins(picks: Array, model: Model) -> dict[str, Floats]:
+    """By the angle below the level, and by the depth midway between source and receiver."""
+    used, residuals = picks[model.used], model.residuals[model.used]
+    height = model.grid.cell * max(1, round(model.grid.rows / 20))
+    return {
+        "angle_deg": _binned(steepness(used), residuals, 5),
+        "depth_m": _binned((used["source_z"] + used["receiver_z"]) / 2, residuals, height),
+    }
+
+
+def _binned(places: Floats, residuals: Floats, width: float) -> Floats:
     """Rows of a bin's middle, its count, and the mean and RMS of its residuals."""
     middles, bins = np.unique(np.rint(places / width), return_inverse=True)
     counts = np.bincount(bins)

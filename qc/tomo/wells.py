@@ -69,6 +69,15 @@ def start_from_logs(picks: Array, grid: Grid, logs: Mapping[str, Sonic]) -> Floa
     return np.asarray(source + (receiver - source) * np.clip((grid.centres()[0] - first) / ((last - first) or 1), 0, 1))
 
 
+def beside_well(picks: Array, model: Model, end: str) -> Floats:
+    """For each row of cells that a ray crosses, the velocity at the source's or the receiver's well."""
+    grid, some = model.grid, picks[:: picks.size // 2000 + 1]
+    order = np.argsort(some[f"{end}_z"])
+    beside = np.interp(grid.centres()[1][:, 0], some[f"{end}_z"][order], some[f"{end}_x"][order])
+    cells = np.arange(grid.rows), np.clip(((beside - grid.x) / grid.cell).astype(int), 0, grid.columns - 1)
+    return np.where(model.rays.any(axis=1), model.velocity[cells], np.nan)
+
+
 def zero_offset_log(picks: Array, model: Model) -> Floats:
     """Rows of depth, the velocity of the level pick there, and that of the model's time for it.
 

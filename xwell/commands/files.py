@@ -6,32 +6,53 @@ from typing import Annotated
 import typer
 
 from xwell import output
+from xwell.commands import options
 from xwell.commands.judging import pick_into
-from xwell.commands.options import SurveyPath, Wavelet
+from xwell.commands.options import SurveyPath
 
 
 def import_(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="SEG-Y or SEG-2 files, in order.")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="SEG-Y, Seismic Unix or SEG-2 files, in order.")
+    ],
     out: Annotated[Path, typer.Option(metavar="SURVEY", help="A new file.")],
-    wavelet: Wavelet = None,
+    geometry: options.Geometry = None,
+    separation: options.Separation = None,
+    header: options.Header = None,
+    locations: options.Locations = "standard",
+    units: options.FileUnits = None,
+    delay_ms: options.DelayMs = None,
+    wavelet: options.Wavelet = None,
     json: output.Json = False,
 ) -> None:
     """Make a survey of another recorder's files."""
+    reading = options.reading(locals())
     from acq.formats.importing import Files, import_files
     from acq.survey.reader import SurveyFile
 
-    files = Files(paths, wavelet)
+    files = Files(paths, reading)
     with output.progress("Importing") as progress:
         import_files(files, out, progress)
     with SurveyFile(out) as survey:
         output.result(survey.info(), json, files.warnings)
 
 
-def info(survey: SurveyPath, json: output.Json = False) -> None:
-    """Summarise a survey, also while it is being recorded."""
+def info(
+    path: Annotated[Path, typer.Argument(metavar="SURVEY | FILE", help="Also SEG-Y, Seismic Unix, SEG-2 or LAS.")],
+    json: output.Json = False,
+) -> None:
+    """Summarise a survey, also while it is being recorded; or say what another file holds."""
+    from acq.files import is_database, require_file
     from acq.survey.reader import SurveyFile
 
-    with SurveyFile(survey) as opened:
+    require_file(path)
+    if not is_database(path):
+        from acq.formats.describing import describe
+
+        if found := describe(path):
+            output.result(found[0], json, found[1])
+            return
+    with SurveyFile(path) as opened:
         output.result(opened.info(), json)
 
 
@@ -56,7 +77,9 @@ def export(
     survey: SurveyPath,
     segy: Annotated[Path | None, typer.Option(metavar="FILE", help="The decoded traces, as SEG-Y.")] = None,
     raw: Annotated[Path | None, typer.Option(metavar="FILE", help="The raw records and pilots, as SEG-Y.")] = None,
-    picks: Annotated[Path | None, typer.Option(metavar="FILE", help="The picks, as CSV.")] = None,
+    picks: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The picks, as CSV; or ending in .sgt, for pyGIMLi.")
+    ] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="The log, as CSV.")] = None,
     shots: Annotated[str | None, typer.Option(metavar="LIST", help="Only these in SEG-Y, such as 1-40,52.")] = None,
     json: output.Json = False,

@@ -9,7 +9,7 @@ import typer
 
 from xwell import output
 from xwell.commands.judging import open_shots
-from xwell.commands.options import number
+from xwell.commands.options import Cell, number
 
 if TYPE_CHECKING:
     from dsp.arrays import Array
@@ -33,7 +33,7 @@ def invert(
     out: Annotated[
         list[Path] | None, _file("The model: CSV, or by its ending .png, .svg, .pdf or .vtk. Repeat it.")
     ] = None,
-    cell: Annotated[float | None, number("The size of a cell in metres.  [default: about 2,500 cells]", 0, 1e6)] = None,
+    cell: Cell = None,
     rays: Annotated[Literal["straight", "curved"], typer.Option()] = "straight",
     model: Annotated[Literal["cells", "layers"], typer.Option()] = "cells",
     method: Annotated[
@@ -156,14 +156,12 @@ def _read(paths: list[Path], warnings: list[str]) -> tuple["Array", "Array"]:
     import numpy as np
 
     from acq.files import is_database
-    from acq.formats.seg2_read import is_seg2
+    from acq.formats.importing import is_record
     from acq.formats.segy_layout import SEGY_SUFFIXES
     from qc.picking.table import on_horizon, pick_survey
     from qc.tables import read_picks
 
-    records = [
-        path for path in paths if is_seg2(path) or (path.suffix.lower() in SEGY_SUFFIXES and not is_database(path))
-    ]
+    records = [path for path in paths if is_record(path) or path.suffix.lower() in SEGY_SUFFIXES]
     found, shots = [], 0
     for group in [[path] for path in paths if path not in records] + [records] * bool(records):
         if group is records or is_database(group[0]):

@@ -8,33 +8,35 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from xwell import output
-from xwell.commands.options import Wavelet
+from xwell.commands import options
 
 if TYPE_CHECKING:
     from acq.formats.importing import Files
+    from acq.formats.reading import Reading
     from acq.survey.reader import SurveyFile
     from acq.survey.shot import Edit, Shot
 
 
 def open_shots(
-    stack: ExitStack, paths: list[Path], wavelet: Any, warnings: list[str]
+    stack: ExitStack, paths: list[Path], reading: "Reading | None", warnings: list[str]
 ) -> tuple["SurveyFile | Files", Iterator["Shot"], list["Edit"]]:
     """One survey or other recorders' files, its shots with progress shown, and any picks that a person made."""
     from acq.files import is_database
     from acq.formats.importing import Files
+    from acq.formats.reading import Reading
     from acq.survey.reader import SurveyFile
     from dsp.errors import BadInput
 
     source: SurveyFile | Files
     if len(paths) == 1 and is_database(paths[0]):
-        if wavelet:
+        if reading and reading != Reading():
             raise BadInput(
-                f"--wavelet serves other recorders' files, and {paths[0]} knows its own. Give it to `xwell import`."
+                f"{paths[0]} knows its own wavelet, delay and geometry. Give such options to `xwell import`."
             )
         source = stack.enter_context(SurveyFile(paths[0]))
         total = len(source.standing())
     else:
-        source = Files(paths, wavelet)
+        source = Files(paths, reading or Reading())
         total = source.outline.planned_shots
         warnings += source.warnings
     progress = stack.enter_context(output.progress("Picking"))
@@ -52,37 +54,51 @@ def open_shots(
 
 
 def pick(
-    paths: Annotated[list[Path], typer.Argument(metavar="SURVEY | FILE...", help="A survey, or SEG-Y or SEG-2 files.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The picks, as CSV.")],
-    wavelet: Wavelet = None,
+    paths: options.Records,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The picks, as CSV; or ending in .sgt, for pyGIMLi.")],
+    geometry: options.Geometry = None,
+    separation: options.Separation = None,
+    header: options.Header = None,
+    locations: options.Locations = "standard",
+    units: options.FileUnits = None,
+    delay_ms: options.DelayMs = None,
+    wavelet: options.Wavelet = None,
     json: output.Json = False,
 ) -> None:
     """Pick first breaks. A trace with no credible arrival gets no row."""
+    reading = options.reading(locals())
     from acq.files import require_output
 
-    require_output(out, *paths)
-    counts, warnings = pick_into(out, paths, wavelet)
+    require_output(out, *paths, *[geometry] if geometry else [])
+    counts, warnings = pick_into(out, paths, reading)
     output.result(counts, json, warnings)
 
 
-def pick_into(out: Path, paths: list[Path], wavelet: Any = None) -> tuple[dict[str, int], list[str]]:
+def pick_into(out: Path, paths: list[Path], reading: "Reading | None" = None) -> tuple[dict[str, int], list[str]]:
     """Write the table of picks, and return its counts and warnings."""
     from qc.picking.picker import count_picked, doubts
     from qc.tables import write_picks
 
     warnings: list[str] = []
     with ExitStack() as stack:
-        picks = write_picks(out, *open_shots(stack, paths, wavelet, warnings)[1:], paths[0].name)
+        picks, left_out = write_picks(out, *open_shots(stack, paths, reading, warnings)[1:], paths[0].name)
     picked = count_picked(picks)
-    return {"traces": picks.size, "picks": picked, "declined": picks.size - picked}, warnings + doubts(picks)
+    return {"traces": picks.size, "picks": picked, "declined": picks.size - picked}, warnings + left_out + doubts(picks)
 
 
 def qc(
-    paths: Annotated[list[Path], typer.Argument(metavar="SURVEY | FILE...", help="A survey, or SEG-Y or SEG-2 files.")],
-    wavelet: Wavelet = None,
+    paths: options.Records,
+    geometry: options.Geometry = None,
+    separation: options.Separation = None,
+    header: options.Header = None,
+    locations: options.Locations = "standard",
+    units: options.FileUnits = None,
+    delay_ms: options.DelayMs = None,
+    wavelet: options.Wavelet = None,
     json: output.Json = False,
 ) -> None:
     """Say what is wrong with the data, what to do, and which shots to fire again."""
+    reading = options.reading(locals())
     from qc.health.findings import judge, ranges
     from qc.picking.picker import count_picked
     from qc.picking.table import pick_survey
@@ -96,7 +112,7 @@ def qc(
             yield shot
 
     with ExitStack() as stack:
-        source, shots, edits = open_shots(stack, paths, wavelet, [])
+        source, shots, edits = open_shots(stack, paths, reading, [])
         picks = pick_survey(naming(shots), edits)[0]
     findings, warnings = judge(picks, source.outline.units), getattr(source, "warnings", [])
     again = sorted({shot for finding in findings for shot in finding.shots})

@@ -1,10 +1,15 @@
 """Arguments and options that several commands share."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+
+if TYPE_CHECKING:
+    from acq.formats.las import Log
+    from acq.formats.reading import Reading
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan in TOML.")]
 SurveyPath = Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey file.")]
@@ -21,8 +26,17 @@ KeyFile = Annotated[
 Wait = Annotated[bool, typer.Option("--wait", help="Do nothing until told to start, by `xwell ctl` or the dashboard.")]
 Wavelet = Annotated[
     Literal["impulsive", "zero-phase", "envelope", "quadrature"] | None,
-    typer.Option(help="What the SEG-Y traces are, if their headers say it wrongly."),
+    typer.Option(help="What the traces are, if their headers say it wrongly."),
 ]
+Records = Annotated[
+    list[Path], typer.Argument(metavar="SURVEY | FILE...", help="A survey; or SEG-Y, Seismic Unix or SEG-2 files.")
+]
+Geometry = Annotated[Path | None, typer.Option(metavar="SHEET", help="A table from file and channel to depth.")]
+Header = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=BYTE", help="Where SEG-Y has a value, such as receiver_z=181:i4*0.01.")
+]
+Locations = Annotated[Literal["standard", "depth"], typer.Option(help="Whether a SEG-2 location ends in a depth.")]
+FileUnits = Annotated[Literal["m", "ft"] | None, typer.Option(help="Of the headers' lengths, if they say it wrongly.")]
 
 
 def number(about: str, low: float, high: float) -> Any:
@@ -32,3 +46,29 @@ def number(about: str, low: float, high: float) -> Any:
         return value
 
     return typer.Option(min=low, max=high, help=about, metavar="N", callback=refuse_nan)
+
+
+Separation = Annotated[float | None, number("Metres between two vertical wells, whatever the headers say.", 0.01, 1e5)]
+DelayMs = Annotated[float | None, number("When the first sample is, after the shot; before it is negative.", -1e6, 1e6)]
+
+
+def reading(given: Mapping[str, Any]) -> "Reading":
+    """From the values of the options above, by their names."""
+    from acq.formats.reading import Reading, parse_remaps
+
+    delay_s = None if given["delay_ms"] is None else given["delay_ms"] / 1e3
+    remaps = parse_remaps(given["header"] or ())
+    return Reading(
+        given["wavelet"], given["units"], delay_s, remaps, given["locations"], given["geometry"], given["separation"]
+    )
+
+
+Cell = Annotated[float | None, number("The size of a cell in metres.  [default: about 2,500 cells]", 0, 1e6)]
+SourceLog = Annotated[Path | None, typer.Option(metavar="FILE", help="A LAS log to show beside the tomogram.")]
+ReceiverLog = Annotated[Path | None, typer.Option(metavar="FILE", help="One of the other well.")]
+
+
+def logs(source: Path | None, receiver: Path | None) -> dict[str, "Log"]:
+    from acq.formats.las import read_for_display
+
+    return {end: read_for_display(path) for end, path in (("source", source), ("receiver", receiver)) if path}

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xwell import output
+from xwell.commands import options
 from xwell.commands.inverting import parse_order
 from xwell.commands.options import Address, KeyFile
 
 if TYPE_CHECKING:
+    from acq.formats.las import Log
     from acq.stream.keys import ClientKey
-    from qc.dashboard.section import Log
     from qc.live.follower import Feed
 
 _DAEMON_PATIENCE_S = 10
@@ -31,17 +32,14 @@ def dash(
     survey: Annotated[Path | None, typer.Argument(metavar="[SURVEY]", help="A file, instead of a daemon.")] = None,
     address: Address = None,
     key: KeyFile = None,
-    source_log: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A LAS log to show beside the tomogram.")
-    ] = None,
-    receiver_log: Annotated[Path | None, typer.Option(metavar="FILE", help="One for the other well.")] = None,
+    source_log: options.SourceLog = None,
+    receiver_log: options.ReceiverLog = None,
     json: output.Json = False,
 ) -> None:
     """Open the dashboard, live or on a file.
 
     With --json there is no screen: it prints each shot's picks and each tomogram's fit until the run ends.
     """
-    from acq.formats.las import read_for_display
     from acq.stream.address import endpoint
     from acq.stream.feeds import FileFeed, LiveFeed
     from acq.stream.keys import ClientKey
@@ -52,7 +50,7 @@ def dash(
         SurveyFile(survey).close()
     address = endpoint(address or DEFAULT_ADDRESS, keyed=key is not None)
     require_terminal(json, "Give --json for a script.")
-    logs = {end: read_for_display(path) for end, path in (("source", source_log), ("receiver", receiver_log)) if path}
+    logs = options.logs(source_log, receiver_log)
     if survey:
         _show(partial(FileFeed, survey), None, json, None, logs)
     else:
