@@ -1,10 +1,7 @@
 """Tomography on its own: live updates, size, bad picks, real times, and the papers' methods."""
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -13,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from bench import sections
-from bench.timing import Result, race
+from bench.timing import Result, cost_of, race
 from dsp.arrays import Array, Floats
 from qc.picking.picker import GEOMETRY, distances
 from qc.tables import read_picks
@@ -39,25 +36,16 @@ def _large(stations: int) -> Array:
 def _live(picks: Array, limit_s: float) -> Result:
     grid = section_of(picks)
     before = invert(picks[:-27], grid)
-    took = race({"": lambda: invert(picks, grid, previous=before)}, rounds=3)[""]
-    return Result(f"{picks.size:,} picks: {limit_s:g} s / live update", limit_s / took, 1, f"{took * 1e3:.0f} ms")
+    took = race({"shot": lambda: invert(picks, grid, previous=before), "pause": lambda: invert(picks, grid)}, rounds=2)
+    detail = f"{took['shot'] * 1e3:.0f} ms; the full search, when shots pause, {took['pause'] * 1e3:.0f} ms"
+    return Result(f"{picks.size:,} picks: {limit_s:g} s / live update", limit_s / took["shot"], 1, detail)
 
 
 def _command(picks: Array, rays: str) -> tuple[float, float]:
-    """Seconds and peak MB of `xwell invert`."""
     with tempfile.TemporaryDirectory() as folder:
         table, header = Path(folder, "picks.csv"), ",".join([*(f"{name}_m" for name in GEOMETRY), "time_s"])
         np.savetxt(table, np.column_stack([picks[name] for name in (*GEOMETRY, "time")]), "%.8g", ",", header=header)
-        words = [sys.executable, "-m", "xwell", "invert", str(table), "--rays", rays, "--out", f"{folder}/model.csv"]
-        started, process = (
-            time.perf_counter(),
-            subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            raise RuntimeError(f"{words} failed")
-        return time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        return cost_of("invert", str(table), "--rays", rays, "--out", f"{folder}/model.csv")
 
 
 def _size() -> Iterator[Result]:
@@ -65,10 +53,13 @@ def _size() -> Iterator[Result]:
     yield _live(small := _large(190), 1)
     large = _large(600)
     for rays in ("straight", "curved"):
+        start_up = min(_command(_large(6), rays)[0] for _ in range(2))
         (took, peak), (longer, higher) = _command(small, rays), _command(large, rays)
         yield Result(f"36,100 picks, {rays}: 1 GB / peak", 1000 / peak, 1, f"{peak:.0f} MB, {took:.1f} s")
-        detail = f"{higher:.0f} MB, {longer:.0f} s"
-        yield Result(f"360,000 picks, {rays}: 10 × time / time", 10 * took / longer, 0.7, detail)
+        detail = f"{higher:.0f} MB, {longer:.0f} s; {start_up:.1f} s of start-up is left out of both"
+        yield Result(
+            f"360,000 picks, {rays}: 10 × time / time", 10 * (took - start_up) / (longer - start_up), 0.7, detail
+        )
 
 
 def skipped(picks: Array) -> Array:
@@ -100,7 +91,7 @@ def _weighted_strings() -> Iterator[Result]:
     for n in (2, 6, 12, 18):
         detail = f"{plain[n - 1]:.3f} against {weighted[n - 1]:.3f} µs/ft"
         yield Result(f"strings / weighted: error at iteration {n}", plain[n - 1] / weighted[n - 1], 0, detail)
-    reached = 1 + int(np.argmax(weighted <= plain[17]))
+    reached = next((n for n, error in enumerate(weighted, 1) if error <= plain[17]), np.inf)
     yield Result("strings / weighted: iterations to equal", 18 / reached, 0, f"18 against {reached}")
 
 

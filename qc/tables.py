@@ -8,7 +8,7 @@ import numpy as np
 from acq.files import require_file
 from acq.formats.sgt import is_sgt, read_sgt, write_sgt
 from acq.formats.tables import SECONDS, Table, read_table, write_table
-from acq.survey.shot import HEADER, Edit, Shot, place_on_section
+from acq.survey.shot import Edit, Shot, place_on_section
 from acq.units import METRES
 from dsp.arrays import Array, Bools
 from dsp.errors import BadInput
@@ -114,15 +114,14 @@ def _allow_for_north(table: Table, picks: Array, timed: Bools) -> None:
     norths = [table.quantity(f"{end}_y", METRES, required=False) for end in ("source", "receiver")]
     if all(north is None for north in norths) or not timed.any():
         return
-    places = np.zeros(int(timed.sum()), HEADER)
     for end in ("source", "receiver"):
         if (gaps := np.flatnonzero(timed & ~(np.abs(north := table.length(f"{end}_y")) < 1e9))).size:
             raise BadInput(
                 f"{table.path}, line {table.lines[gaps[0]]}: {end}_y is missing or out of range. Fill it in."
             )
-        places[f"{end}_east"], places[f"{end}_north"] = picks[f"{end}_x"][timed], north[timed]
-    place_on_section(places)
-    picks["source_x"][timed], picks["receiver_x"][timed] = places["source_x"], places["receiver_x"]
+        picks[f"{end}_east"], picks[f"{end}_north"] = picks[f"{end}_x"], north
+    place_on_section(placed := picks[timed])
+    picks[timed] = placed
 
 
 def _far_from_the_rest(picks: Array) -> Bools:

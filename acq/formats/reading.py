@@ -31,6 +31,7 @@ class Reading:
     locations: Literal["standard", "depth"] = "standard"
     sheet: Path | None = None
     separation: float | None = None
+    sample_s: float | None = None
 
 
 def parse_remaps(words: Sequence[str]) -> dict[str, Remap]:

@@ -60,7 +60,7 @@ class Seg2File:
         if not self._traces:
             raise self._refuse("it holds no whole trace. Copy it again.")
         kinds = {(samples, self._number(keys, "SAMPLE_INTERVAL", 0)) for _, samples, _, keys in self._traces}
-        self.sample_s = min(kinds)[1]
+        self.sample_s = reading.sample_s or min(kinds)[1]
         if len(kinds) > 1 or not 1e-9 < self.sample_s < 10:
             raise self._refuse("its traces need one length and one SAMPLE_INTERVAL, in seconds.")
         self._read_headers(about, reading)
@@ -70,7 +70,7 @@ class Seg2File:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.array([self._samples(data, *trace) for trace in self._traces], np.float32)
         headers = self.headers.copy()
-        headers["flags"] = flag_samples(samples)
+        headers["flags"] |= flag_samples(samples).astype(np.int32)
         record = int(self.records[0]) or first_number
         name = self.path.name.encode(errors="replace").decode()
         yield Shot(first_number, self._time, self.sample_s, self.wavelet, headers, samples, name, record)

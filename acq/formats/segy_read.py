@@ -42,7 +42,7 @@ class SegyFile:
             self._is_extended = first["extra"].size and first["extra"]["name"][0, 0] in layout.EXTENSION_NAMES
             self._has_fine_times = self._says(layout.FINE_TIMES_MARK)
             self.wavelet = reading.wavelet or self._find_wavelet(first["header"][0])
-            self.sample_s = self._find_interval(first)
+            self.sample_s = reading.sample_s or self._find_interval(first)
             self._read_headers()
 
     @property
@@ -74,7 +74,10 @@ class SegyFile:
         exact = [float(binary["exact_interval_us"])] * int(2 in (binary["major"], binary["minor"]))
         exact += [float(first["extra"]["interval_us"][0, 0])] if self._is_extended else []
         if not (interval_us := next((us for us in exact if 1e-3 < us < 1e6), int(binary["interval_us"]) or own)):
-            raise BadInput("no header gives the sample interval. Set bytes 117-118 or 3217-3218, in microseconds.")
+            self.warnings.append(
+                f"{self.path} gives no sample interval, so all times rest on a guess of 4 ms. Give --sample-us."
+            )
+            return 4e-3
         if own and abs(own - interval_us) >= 1:
             self.warnings.append(
                 f"{self.path}: the file header gives {interval_us:g} µs a sample, and the first trace {own} µs. The "

@@ -35,7 +35,9 @@ class Ask(ModalScreen[str | None]):
         self._title, self._hint, self._text = title, hint, text
 
     def compose(self) -> ComposeResult:
-        field = Input(self._text, max_length=MAX_NOTE_CHARACTERS, placeholder=self._hint, classes="dialog")
+        field = Input(
+            self._text, max_length=MAX_NOTE_CHARACTERS, placeholder=self._hint, classes="dialog", select_on_focus=False
+        )
         field.border_title, field.border_subtitle = self._title, "Enter accepts, Esc cancels"
         yield field
 

@@ -1,5 +1,6 @@
 """The tomogram's page: what is shown of it, and how it is made."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,13 @@ from qc.dashboard.pages import Page, following, has_new_model, key
 from qc.dashboard.panel import Panel
 from qc.live.view import View
 from qc.tomo.looks import LOOKS
-from qc.tomo.settings import Method, Rays, Shape
+from qc.tomo.settings import Method, Rays, Settings, Shape
+
+_CHOSEN = ("rays", "model", "method")
+_NOT_KEPT = re.compile(  # what the keys set, and files, which are written once
+    r"--(solve-time-zero|statics)\s*"
+    r"|--(rays|model|method|out|residuals|zero-offset|singular-values|next-shots)[= ]+('[^']*'|\"[^\"]*\"|\S+)\s*"
+)
 
 
 class TomogramPage(Page):
@@ -80,8 +87,16 @@ class TomogramPage(Page):
                 self._words = words
                 self._take(words)
 
-        title = "Options of xwell invert; they replace all before"
-        self.dash.push_screen(Ask(title, "--rays curved --baseline old.xwell --out a.png", self._words), answered)
+        # It opens with those in force, so that asking for a file changes no model.
+        settings = self.dash.follower.order.settings
+        chosen = [
+            f"--{name} {now}" for name in _CHOSEN if (now := getattr(settings, name)) != getattr(Settings(), name)
+        ]
+        chosen += ["--solve-time-zero"] * settings.time_zero + ["--statics"] * settings.statics
+        words = " ".join([*chosen, _NOT_KEPT.sub("", self._words).strip()]).strip()
+        self.dash.push_screen(
+            Ask("Options of xwell invert", "--baseline old.xwell --out a.png", f"{words} ".lstrip()), answered
+        )
 
     @work(thread=True)
     def _take(self, words: str) -> None:

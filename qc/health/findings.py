@@ -16,7 +16,10 @@ _DISTANCE_BANDS = 12
 _ADVICE = {
     Defect.DEAD: ("dead", "Check the hydrophone and its leads."),
     Defect.CLIPPED: ("clipped", "Lower the gain. First breaks are usually still good."),
-    Defect.REVERSED: ("reversed", "Swap the hydrophone's leads. The picks allow for it; the waveforms do not."),
+    Defect.REVERSED: (
+        "reversed",
+        "If a channel is always so, swap its leads. The picks allow for it; the waveforms do not.",
+    ),
     Defect.NOISY: ("noisy", "Look for a leak or a loose plug, or gas or flow at that depth."),
     Defect.SPIKY: ("spiky", "Check the slip ring and the plugs. The picker has taken the spikes out."),
     Defect.HUMMING: ("humming", "Check the grounding, or put in the low cut. The picker has taken the hum out."),
@@ -47,7 +50,7 @@ def ranges(numbers: Iterable[int], most: int = 6) -> str:
 
 def judge(picks: Array, units: Units) -> list[Finding]:
     """Those that make times wrong come first."""
-    found = _timing(picks, units) + _weak(picks)
+    found = timing_findings(picks, units) + _weak(picks)
     for defect, (state, advice) in _ADVICE.items():
         if (chosen := picks["is_data"] & (picks["defects"] & defect != 0)).any():
             count, channels = int(chosen.sum()), f"channel {ranges(picks['channel'][chosen] + 1)}, "
@@ -85,7 +88,7 @@ def _weak(picks: Array) -> list[Finding]:
     ]
 
 
-def _timing(picks: Array, units: Units) -> list[Finding]:
+def timing_findings(picks: Array, units: Units) -> list[Finding]:
     timed = picks[picks["is_data"] & np.isfinite(picks["time"])]
     if (errors := find_errors(timed)) is None:
         return []

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from qc.picking import picker
 from qc.picking.neighbours import mend
 from qc.picking.table import latest, on_horizon, with_edits
 from qc.tomo import checks, invert, results
+from qc.tomo.checkpoints import while_wanted
 from qc.tomo.settings import Settings
 from qc.tomo.study import Order, Outputs, study, with_extras
 
@@ -81,11 +83,8 @@ class Follower:
     def set_order(self, order: Order) -> None:
         """Its files are written once, when the shots next pause."""
         with self._lock:
-            self._order, self._unwritten, self._epoch = (
-                replace(order, outputs=Outputs()),
-                order.outputs,
-                self._epoch + 1,
-            )
+            self._order, self._epoch = replace(order, outputs=Outputs()), self._epoch + 1
+            self._unwritten = order.outputs if order.outputs.paths else self._unwritten
             self._update(study=None, no_model="Inverting…", settled=False)
         self._work.set()
 
@@ -187,7 +186,8 @@ class Follower:
                 is_warm = True
                 _warm_up(invert.warm_up)
             if view.settled:
-                self._finish(view, epoch)
+                with while_wanted(partial(self._is_current, epoch)):
+                    self._finish(view, epoch)
             if view.settled or not view.shots:
                 continue
             started, view = time.monotonic(), self._mend(epoch)
@@ -195,7 +195,10 @@ class Follower:
             search = (last and view.picks.size != searched_at) or not fresh or view.model is None
             search |= view.picks.size >= _GROWTH * searched_at
             searched_at = view.picks.size if search else searched_at
-            self._offer(epoch, **self._invert(view, search=search))
+            with while_wanted(partial(self._is_current, epoch)):
+                self._offer(epoch, **self._invert(view, search=search))
+            if not self._is_current(epoch):
+                continue
             if (judging := time.monotonic()) > judge_at or search:
                 assert view.status is not None
                 findings = tuple(judge(view.picks, view.status.outline.units))
@@ -205,6 +208,9 @@ class Follower:
                 if self.view.settled:
                     self._work.set()
             self._stop.wait(min(1, time.monotonic() - started))  # leave time to picking and drawing
+
+    def _is_current(self, epoch: int) -> bool:
+        return epoch == self._epoch and not self._stop.is_set()
 
     def _offer(self, epoch: int, **changes: Any) -> None:
         with self._lock:
@@ -250,23 +256,30 @@ class Follower:
         with self._lock:
             if epoch != self._epoch:
                 return
-            order, outputs, self._unwritten = self.order, self._unwritten, Outputs()
+            order, outputs = self.order, self._unwritten
+
+        def end(text: str, *, is_good: bool) -> None:
+            with self._lock:
+                self._unwritten = Outputs() if self._unwritten is outputs else self._unwritten
+                self._update(outcome=(text, is_good))
+
         if view.study is None:
             if outputs.paths:
-                self._offer(epoch, outcome=(f"Nothing was written. {view.no_model}", False))
+                end(f"Nothing was written. {view.no_model}", is_good=False)
             return
         extras = order.extras | (self._extras if order.can_assess else frozenset())
         try:
+            replace(order, outputs=outputs).require_possible()
             if (found := view.study).extras < found.extras | extras:
                 self._offer(epoch, study=(found := with_extras(found, replace(order, extras=extras))))
             if outputs.paths:
                 results.write(found, outputs, view.status.outline.name if view.status else "")
-                self._offer(epoch, outcome=(f"Wrote {', '.join(map(str, outputs.paths))}.", True))
+                end(f"Wrote {', '.join(map(str, outputs.paths))}.", is_good=True)
         except (BadInput, OSError) as refusal:
             with self._lock:
                 if epoch == self._epoch:  # or it would be tried for ever
                     self._order = replace(order, extras=frozenset(), square=None)
-                    self._update(outcome=(str(refusal), False))
+            end(str(refusal), is_good=False)
 
 
 def _joined(tables: Sequence[Array]) -> Array:

@@ -32,8 +32,9 @@ class Defect(IntFlag):
 # Metres and seconds. `delay` is the time of the trace's first sample. A declined pick has a time of NaN. The fields
 # from `period` on are as in `Found`; `noise` is an RMS, and `defects` a sum of `Defect`.
 GEOMETRY = ("source_x", "source_z", "receiver_x", "receiver_z")
+MAP = ("source_east", "source_north", "receiver_east", "receiver_north")
 PICK = np.dtype(
-    [(name, "f8") for name in (*GEOMETRY, "time", "error", "delay", "sample_s")]
+    [(name, "f8") for name in (*GEOMETRY, "time", "error", "delay", "sample_s", *MAP)]
     + [("period", "f4"), ("strength", "f4"), ("noise", "f4"), ("others", "f4", OTHERS)]
     + [("shot", "i4"), ("channel", "i4"), ("defects", "u2"), ("polarity", "i1"), ("by_hand", "?"), ("is_data", "?")],
     align=True,
@@ -53,7 +54,7 @@ _FLAGS = {
 def pick_shot(shot: Shot) -> Array:
     """A row of PICK for each trace, from this shot alone."""
     headers, picks = shot.headers, np.zeros(shot.headers.size, PICK)
-    for name in (*GEOMETRY, "channel"):
+    for name in (*GEOMETRY, *MAP, "channel"):
         picks[name] = headers[name]
     picks["shot"], picks["sample_s"], picks["is_data"] = (
         shot.number,

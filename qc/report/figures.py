@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from acq.formats.las import Log
 from acq.survey.reader import SurveyFile
-from acq.survey.shot import Span, station_numbers
+from acq.survey.shot import Span
 from acq.units import METRES, Units
 from dsp.arrays import Array, Floats, Ints
 from qc.picking.neighbours import chart_stations
@@ -109,13 +109,8 @@ def _places(data: Array, units: Units) -> list[tuple[Ints, Floats, str]]:
 def _chart(axes: Axes, data: Array, values: Floats, units: Units, **style: object) -> None:
     cells, edges, labels = [], [], []
     for stations, places, label in _places(data, units):
-        count = min(int(stations.max()) + 1, _MOST_STATIONS)
         span = Span.of(places)
-        # Even cells, as many as make the stations touch where they are unevenly spaced.
-        step = (
-            max(span.step * max(1, np.unique(station_numbers(places)).size / count), np.ptp(places) / _MOST_STATIONS)
-            or 1
-        )
+        step = max(span.step, (span.last - span.first) / min(max(int(stations.max()), 1), _MOST_STATIONS)) or 1
         cells.append(np.rint((places - span.first) / step).astype(int))
         edges.append((span.first - step / 2, span.first + (cells[-1].max() + 0.5) * step))
         labels.append(label)
@@ -131,10 +126,8 @@ def gathers(survey: SurveyFile, review: Review, units: Units) -> Figure:
     figure, rows = _figure(4.4), np.flatnonzero(review.picks["is_data"])
     data = review.picks[rows]
     sources, receivers = _places(data, units)
-    by_shot = (
-        np.unique(data["shot"]).size >= np.unique(sources[0]).size * 0.8
-        and data.size >= 12 * np.unique(data["shot"]).size
-    )
+    fired = np.unique(np.column_stack([data["shot"], sources[0]]), axis=0)  # each shot's source stations
+    by_shot = len(fired) == np.unique(data["shot"]).size and data.size >= 12 * len(fired)
     fans, (_, along, label) = (
         (data["shot"], receivers) if by_shot or not np.ptp(receivers[0]) else (receivers[0], sources)
     )

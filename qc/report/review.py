@@ -19,7 +19,8 @@ from qc.tomo.design import next_shots
 from qc.tomo.study import Order, Study, study, with_extras
 
 # These make times wrong or leave holes. Any other finding is serious only if it costs this share of the picks.
-_SERIOUS = ("trigger error", "trigger drift", "depth slip", "low signal-to-noise", "dead", "crosstalk", "failed test")
+_MISTIMED = ("trigger error", "trigger drift", "depth slip")
+_SERIOUS = (*_MISTIMED, "low signal-to-noise", "dead", "crosstalk", "failed test")
 _COSTLY = 0.01
 _NEXT_SHOTS = 5
 
@@ -47,6 +48,11 @@ class Review:
     def serious(self) -> list[Finding]:
         lost, traces = np.isnan(self.picks["time"]), self.picks["is_data"].sum()
         return [f for f in self.findings if f.kind in _SERIOUS or lost[f.traces].sum() > _COSTLY * traces]
+
+    @property
+    def mistimed(self) -> list[int]:
+        """The shots that are left out of the tomogram."""
+        return sorted({shot for finding in self.findings if finding.kind in _MISTIMED for shot in finding.shots})
 
     @property
     def reshoot(self) -> list[int]:
@@ -87,9 +93,9 @@ class Review:
     @property
     def to_shoot(self) -> str:
         missing = self.checked.missing_traces + self.checked.skipped_traces
-        parts = [f"the {missing:,} traces that are missing"] * bool(missing)
-        parts += [f"shot {ranges(self.reshoot, 0)} again"] * bool(self.reshoot)
-        return f"Before leaving, shoot {', and '.join(parts)}." if parts else "No shot needs to be fired again."
+        parts = [f"shoot the {missing:,} traces that are missing"] * bool(missing)
+        parts += [f"fire shot{'s' * (len(self.reshoot) > 1)} {ranges(self.reshoot, 0)} again"] * bool(self.reshoot)
+        return f"Before leaving, {', and '.join(parts)}." if parts else "No shot needs to be fired again."
 
 
 def review(survey: SurveyFile, order: Order, progress: Callable[[int, int], None], *, time_zero: bool | None) -> Review:
@@ -104,10 +110,13 @@ def review(survey: SurveyFile, order: Order, progress: Callable[[int, int], None
             progress(done, len(numbers))
 
     picks, found, why, extra = pick_survey(shots(), survey.edits())[0], None, "", None
+    findings, timely = judge(picks, survey.outline.units) if picks.size else [], picks.copy()
+    for finding in findings:
+        timely["time"][finding.traces if finding.kind in _MISTIMED else []] = np.nan
     for solves in [time_zero] if time_zero is not None else [True] * ("impulsive" in wavelets) + [False]:
         try:
             solved = replace(order, settings=replace(order.settings, time_zero=solves))
-            found = with_extras(study(picks, None, solved), solved)
+            found = with_extras(study(timely, None, solved), solved)
             break
         except BadInput as refusal:
             why = str(refusal)
@@ -115,4 +124,4 @@ def review(survey: SurveyFile, order: Order, progress: Callable[[int, int], None
         with suppress(BadInput):
             extra = next_shots(found.picks, found.model, _NEXT_SHOTS)
     failures = [failure for test in survey.checks("test")[-1:] for failure in test["failures"]]
-    return Review(checked, picks, judge(picks, survey.outline.units) if picks.size else [], found, why, extra, failures)
+    return Review(checked, picks, findings, found, why, extra, failures)

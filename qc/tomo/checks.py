@@ -3,7 +3,6 @@
 import numpy as np
 
 from acq.formats.importing import missing_geometry
-from acq.survey.shot import station_numbers
 from dsp.arrays import Array, Bools, Floats
 from dsp.errors import BadInput
 from qc.picking.picker import ROCK_M_S, distances, steepness
@@ -14,8 +13,9 @@ from qc.tomo.settings import Settings
 
 LEAST_PICKS, _FEW_PICKS = 10, 50
 _LEAST_LENGTH_SPREAD = 0.03  # rays of one length cannot tell a time zero from a slowness
-_POOR_FIT, _BENT, _ANISOTROPIC = 0.05, 0.003, 0.015  # shares of the travel time
-_BETTER = 0.93  # of the misfit and roughness together
+_POOR_FIT, _BENT, _ANISOTROPIC = 0.05, 0.003, 0.01  # shares of the travel time
+_BETTER, _BETTER_IF_SMOOTH, _SMOOTH = 0.93, 0.7, 48.0  # shares of misfit and roughness together, and a smoothing
+_FASTEST_LIKELY = 7000
 
 
 def require_enough(count: int, which: str = "usable picks") -> None:
@@ -37,7 +37,7 @@ def require_sound_positions(picks: Array) -> None:
             f"no {' or '.join(upward)} has a depth above zero. Depth is positive down: change their sign, or take "
             "elevations from that of a datum."
         )
-    sources, receivers = (station_numbers(picks[end]) for end in ("source_z", "receiver_z"))
+    sources, receivers = (np.unique(picks[end].round(3), return_inverse=True)[1] for end in ("source_z", "receiver_z"))
     pairs = np.unique(sources * (receivers.max() + 1) + receivers, return_inverse=True)[1]
     if pairs.max() < picks.size / 4:  # repeats are welcome, if their times agree
         scatter = picks["time"] - (np.bincount(pairs, picks["time"]) / np.bincount(pairs))[pairs]
@@ -100,7 +100,9 @@ def doubts(picks: Array, problem: Problem, model: Model) -> list[str]:
         found.append(
             f"the model does not fit: its misfit is {share} of the travel time. Do not use it. Look at the picks."
         )
-    if covered.max() > ROCK_M_S[1] and not model.settings.velocity_range:
+    if (usual := np.median(covered)) > _FASTEST_LIKELY and not model.settings.velocity_range:
+        found.append(f"{usual:,.0f} m/s is faster than nearly any rock. Check that the lengths are not in feet.")
+    elif covered.max() > ROCK_M_S[1] and not model.settings.velocity_range:
         found.append(f"cells reach {covered.max():,.0f} m/s, which is no rock's. Look for early picks.")
     if (
         model.settings.velocity_range
@@ -112,6 +114,13 @@ def doubts(picks: Array, problem: Problem, model: Model) -> list[str]:
         found.append(f"{count} picks were left out: their time is not after zero, or their ray has no length.")
     if (share_out := model.outliers.sum() / problem.times.size) > 0.1:
         found.append(f"{share_out:.0%} of the picks fit no smooth model and were left out. Look at the gathers.")
+    elif (huddled := problem.huddled(model.outliers[np.isfinite(model.residuals)])).sum() >= LEAST_PICKS:
+        depths = (float(np.median(problem.picks[end][huddled])) for end in ("source_z", "receiver_z"))
+        found.append(
+            "{} outliers lie together, about a source at {:.5g} m and a receiver at {:.5g} m. They are bad shots, or "
+            "rock that this model does not show.".format(huddled.sum(), *depths)
+            + " Use curved rays." * (not problem.bends)
+        )
     if model.used.sum() < _FEW_PICKS:
         found.append(f"{model.used.sum()} picks give little more than a mean velocity. Trust no detail.")
     return found
@@ -120,35 +129,45 @@ def doubts(picks: Array, problem: Problem, model: Model) -> list[str]:
 def misgivings(problem: Problem, state: State, weights: Floats, model: Model) -> list[str]:
     """Whether rays bend, the rock is anisotropic, or time zero is off. One can pass for another, so one is named."""
     lengths, travel = distances(problem.picks), float(np.median(problem.travel))
-    bending = 0.0 if model.settings.bends else problem.bending(state)
-    bent = (
-        f"rays bend: through this model, curved ones are {bending * 1e3:.2g} ms earlier. Straight ones make fast "
-        "layers look too thick. Use curved rays."
-    )
-    if bending > max(_BENT * travel, 0.5 * model.rms):
-        return [bent]
-    if model.smoothing is None or np.std(lengths) < 2 * _LEAST_LENGTH_SPREAD * np.mean(lengths):
-        return []
-
-    def cost(shape: Floats) -> tuple[float, float]:
-        """Misfit and roughness, if the times may hold this shape; and its size."""
-        freed, smoothing = problem.linear(shape), model.smoothing or 0
-        after = step(freed, state, weights, smoothing)
-        (left, sizes), ratio = freed.offsets.split(after.misses, weights), after.slowness / problem.reference
-        rough = ratio @ (problem.roughness(smoothing, state.slowness) @ ratio)
-        return float(weights @ left**2 / weights.mean() + rough), float(sizes[-1])
-
-    freed, slower = cost((problem.times - state.misses) * np.sin(np.radians(steepness(problem.picks))) ** 2)
-    if abs(slower) < _ANISOTROPIC or freed > _BETTER * cost(0 * weights)[0]:
-        return []
-    if bending > 0.1 * abs(slower) * travel:
-        return [bent]
+    bending, is_odd = 0.0 if problem.bends else problem.bending(state), False
+    if lengths.size >= 2 * _FEW_PICKS and np.std(lengths) > _LEAST_LENGTH_SPREAD * np.mean(lengths) / 2:
+        steep = np.median(1 / model.velocity) * lengths * np.sin(np.radians(steepness(problem.picks))) ** 2
+        # Fine detail can hide it, and in a smooth model thin beds can mimic it, so each has its own test.
+        for smoothing, better in ((_SMOOTH, _BETTER_IF_SMOOTH), (model.smoothing, _BETTER)):
+            if smoothing and not is_odd:
+                cost, slower, freed = _refit(problem, state, weights, smoothing, steep)
+                if (
+                    abs(slower) > _ANISOTROPIC
+                    and cost < better * _refit(problem, state, weights, smoothing, 0 * steep)[0]
+                ):
+                    is_odd = problem.bends or problem.bending(freed) < min(0.1 * abs(slower), _BENT) * travel
+    if not is_odd:
+        bent = (
+            f"rays bend: through this model, curved ones are {bending * 1e3:.2g} ms earlier. Straight ones make fast "
+            "layers look too thick. Use curved rays."
+        )
+        return [bent] * (bending > max(_BENT * travel, 0.4 * model.rms))
     if slower < 0 and not model.settings.time_zero:  # rock is seldom faster across its bedding
-        zero = cost(np.ones(weights.size))[1] * 1e3
-        return [f"taking {zero:.2g} ms from every time fits better. If the shot instant is unknown, solve time zero."]
+        zero = _refit(problem, state, weights, _SMOOTH, np.ones(weights.size))[1] * 1e3
+        return [
+            f"taking {zero:.2g} ms from every time fits better, and this model turns that into false structure. If the "
+            "shot instant is unknown, solve time zero."
+        ]
     return [
         f"the residuals look anisotropic: rock that is {abs(slower):.0%} {'slower' if slower > 0 else 'faster'} "
         "downward than sideways fits better, and this model turns that into false structure."
         + " Times that are all early look the same."
         * (not model.settings.time_zero)
     ]
+
+
+def _refit(
+    problem: Problem, state: State, weights: Floats, smoothing: float, shape: Floats
+) -> tuple[float, float, State]:
+    """If the times may hold a shape: misfit and roughness together, its size, and the model."""
+    freed, after = problem.linear(shape), state
+    for _ in range(2):
+        after = step(freed, after, weights, smoothing)
+    (left, sizes), ratio = freed.offsets.split(after.misses, weights), after.slowness / problem.reference
+    rough = ratio @ (problem.roughness(smoothing, state.slowness) @ ratio)
+    return float(weights @ left**2 / weights.mean() + rough), float(sizes[-1]), after

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from acq.survey.shot import station_numbers
 from dsp.arrays import Array, Floats
 from qc.picking.picker import PICK, steepness
 from qc.tomo.model import Model
-from qc.tomo.problem import tracer
+from qc.tomo.problem import stations, tracer
 from qc.tomo.products import by_layer
 from qc.tomo.trust import expected_roughness
 
@@ -50,7 +49,7 @@ def _hats(size: int, every: float) -> sparse.csr_array:
 
 
 def _offers(picks: Array, used: Array, angle_range: tuple[float, float] | None) -> Array:
-    firsts = [np.unique(station_numbers(picks[f"{end}_z"]), return_index=True)[1] for end in ("source", "receiver")]
+    firsts = [np.unique(stations(picks, end), return_index=True)[1] for end in ("source", "receiver")]
     some = [each[np.unique(np.linspace(0, each.size - 1, _STATIONS).round().astype(int))] for each in firsts]
     offers = np.zeros(some[0].size * some[1].size, PICK)
     for end, rows in zip(("source", "receiver"), np.meshgrid(*some, indexing="ij"), strict=True):

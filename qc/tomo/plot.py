@@ -83,4 +83,5 @@ def draw_fits(figure: Figure | SubFigure, found: Study, units: Units = "m") -> N
     level.set(title="Zero-offset velocity", xlabel=f"{units}/s", ylabel=f"depth, {units}")
     level.set_ylim((model.grid.z + model.grid.rows * model.grid.cell) / metres, model.grid.z / metres)
     level.ticklabel_format(useOffset=False)
+    level.locator_params("x", nbins=4)
     level.legend()

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from acq.survey.shot import station_numbers
 from dsp.arrays import Array, Bools, Floats, Ints
 from qc.picking.picker import distances
+from qc.tomo.checkpoints import checkpoint
 from qc.tomo.eikonal import Tracer
 from qc.tomo.grid import Grid
 from qc.tomo.offsets import Offsets
@@ -61,6 +62,7 @@ class Problem:
 
     def state(self, slowness: Floats, like: State | None = None) -> State:
         """Straight rays are taken from the state that it is `like`."""
+        checkpoint()
         slowness = np.clip(slowness, *self.bounds)
         if like and not self.bends:
             rays = like.rays
@@ -109,6 +111,10 @@ class Problem:
         badness = np.maximum(own / limits, np.abs(residuals) / np.maximum(company, _OUTLIER * self.errors))
         return (shared / sigmas) ** 2 / (1 + badness**2) ** 2, badness > 1
 
+    def huddled(self, chosen: Bools) -> Bools:
+        """Those of some picks that have others of them for half their neighbours."""
+        return np.asarray(chosen & (chosen[self._neighbours].mean(axis=1) > 0.5))
+
     def roughness(self, smoothing: float, slowness: Floats | None = None) -> Roughness:
         """For weights with a mean of 1. With a `slowness`, its edges are spared if the settings say so.
 
@@ -127,24 +133,27 @@ class Problem:
 
     @cached_property
     def _sample(self) -> Array:
-        stations = station_numbers(self.picks["source_z"])
-        chosen = np.flatnonzero(np.isin(stations, np.linspace(0, stations.max(), 2 * _FANS + 1)[1::2].astype(int)))
+        fans = stations(self.picks, "source")
+        chosen = np.flatnonzero(np.isin(fans, np.linspace(0, fans.max(), 2 * _FANS + 1)[1::2].astype(int)))
         return np.asarray(self.picks[chosen[:: chosen.size // 1000 + 1]])
 
     @cached_property
     def _neighbours(self) -> Ints:
         """For each pick, the nearest on the chart of source station against receiver station, itself among them."""
-        stations = np.column_stack([station_numbers(self.picks[end]) for end in ("source_z", "receiver_z")])
-        tree = KDTree(stations, balanced_tree=False)
-        return np.asarray(tree.query(stations, min(_NEIGHBOURS, len(stations)))[1], np.int32)
+        places = np.column_stack([stations(self.picks, end) for end in ("source", "receiver")])
+        return np.asarray(KDTree(places, balanced_tree=False).query(places, min(_NEIGHBOURS, len(places)))[1], np.int32)
 
 
 def tracer(grid: Grid, picks: Array, *, bends: bool) -> Callable[[Floats], sparse.csr_array]:
     return Tracer(grid, picks) if bends else lambda _: path_lengths(grid, picks)
 
 
+def stations(picks: Array, end: str) -> Ints:
+    """From 0, down the well. Where the wells change parts, those of the second come after all of the first."""
+    numbers = station_numbers(picks[f"{end}_z"])
+    return np.unique(numbers + (numbers.max() + 1) * (picks["receiver_x"] < picks["source_x"]), return_inverse=True)[1]
+
+
 def shots(picks: Array) -> Ints:
     """Numbered from 0. Where picks do not say their shot, it is their source station."""
-    return (
-        np.unique(picks["shot"], return_inverse=True)[1] if picks["shot"].all() else station_numbers(picks["source_z"])
-    )
+    return np.unique(picks["shot"], return_inverse=True)[1] if picks["shot"].all() else stations(picks, "source")

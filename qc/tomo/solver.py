@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from dsp.arrays import Bools, Floats
+from qc.tomo.checkpoints import checkpoint
 from qc.tomo.offsets import Offsets
 from qc.tomo.products import across, along
 from qc.tomo.roughness import Roughness
@@ -54,6 +55,7 @@ class Solver:
         for _ in range(_MOST_ITERATIONS):
             if not size > tolerance**2 * first:
                 break
+            checkpoint()
             response = self.pull(self.forward(direction)) + self.roughness @ direction + self._pins * direction
             step = size / (direction @ response)
             change += step * direction

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import ndimage, sparse
 
-from acq.survey.shot import station_numbers
 from dsp.arrays import Bools, Floats, Ints
 from dsp.errors import BadInput
 from dsp.jit import kernel
-from qc.tomo.problem import Problem
+from qc.tomo.problem import Problem, stations
 from qc.tomo.products import across, along
 from qc.tomo.rays import ends_on
 
@@ -25,9 +24,9 @@ class Strings:
         self._problem, self._ends = problem, ends_on(problem.grid, problem.picks) * _FINER
         self._slowness = np.kron(problem.cells(slowness), np.ones((_FINER, _FINER)))
         self.deviation = np.ones(self._slowness.size)
-        stations = station_numbers(problem.picks["source_z"])
-        order = np.lexsort((self._ends[:, 3], stations))
-        self._fans = np.split(order, np.flatnonzero(np.diff(stations[order])) + 1)
+        sources = stations(problem.picks, "source")
+        order = np.lexsort((self._ends[:, 3], sources))
+        self._fans = np.split(order, np.flatnonzero(np.diff(sources[order])) + 1)
 
     def shoot(self, times: Floats, good: Bools) -> tuple[sparse.csr_array, Floats]:
         """The strings that reach the receivers, and each one's error in slowness against the picks beside it."""

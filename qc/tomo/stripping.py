@@ -27,7 +27,7 @@ def strip(problem: Problem, state: State) -> tuple[State, Floats, tuple[str, ...
     if inner.size >= MAX_LAYERS:
         raise BadInput(f"that makes {inner.size + 1:,} layers, and the limit is {MAX_LAYERS}. Give fewer --boundaries.")
     tops = np.array([ends[0], *inner, ends[1]])
-    velocities = layer_velocities(picks, tops)
+    velocities = np.clip(layer_velocities(picks, tops), 1 / problem.bounds[1], 1 / problem.bounds[0])
     if not (known := np.isfinite(velocities)).any():
         raise BadInput(
             "no layer holds both a source and a receiver, so none can be stripped first. Give thicker layers."
@@ -90,7 +90,12 @@ def _last_layer(across: Floats, times: Floats, heights: Floats, known: Floats) -
             leg = np.hypot(left_x, heights[:, -1])
             is_steep = (left_x > 0) & (parameter * leg**2 < left_x * left_t)
             low, high = np.where(is_steep, parameter, low), np.where(is_steep, high, parameter)
-        return np.where((left_t > 0) & (left_x > 0), leg / left_t, np.nan)
+        # A source on its layer's boundary says nothing of that layer.
+        return np.where(
+            (left_t > 0) & (left_x > 0) & ((heights[:, -1] > 1e-3 * across) | (known.shape[1] == 0)),
+            leg / left_t,
+            np.nan,
+        )
 
 
 def _medians(groups: Ints, values: Floats) -> Floats:

@@ -82,6 +82,8 @@ def study(
     picks, shear, baseline = (
         wells.deviated(each, order.deviations, order.bearing_deg) if order.deviations else each for each in given
     )
+    if baseline.size:
+        picks, baseline = wells.on_one_section([picks, baseline])
     if grid is None or order.cell or order.deviations or baseline.size:
         require_sound_positions(picks[np.isfinite(picks["time"])])
         grid = section_of(np.concatenate([picks, baseline]) if baseline.size else picks, order.cell)

@@ -1,10 +1,10 @@
 """What the wells bring to a tomogram: their paths, their sonic logs, and the velocity straight across between them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from acq.survey.shot import HEADER, Span, place_on_section, station_numbers
+from acq.survey.shot import Span, place_on_section, station_numbers
 from dsp.arrays import Array, Floats
 from dsp.errors import BadInput
 from qc.picking.picker import distances
@@ -25,14 +25,9 @@ def deviated(picks: Array, paths: Mapping[str, Floats], bearing_deg: float) -> A
         return picks
     if np.ptp(picks["source_x"]) > 1e-3 or np.ptp(picks["receiver_x"]) > 1e-3:
         raise BadInput("x already changes down the wells, so a deviation survey would count twice. Leave it out.")
-    moved, places, apart = (
-        picks.copy(),
-        np.zeros(picks.size, HEADER),
-        abs(picks["receiver_x"][0] - picks["source_x"][0]),
-    )
-    places["receiver_east"], places["receiver_north"] = (
-        apart * way(np.radians(bearing_deg)) for way in (np.sin, np.cos)
-    )
+    moved, axis = picks.copy(), np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
+    apart = abs(picks["receiver_x"][0] - picks["source_x"][0])
+    places = {"source": np.zeros((picks.size, 2)), "receiver": np.tile(apart * axis, (picks.size, 1))}
     for end, rows in paths.items():
         if (depths := picks[f"{end}_z"]).max() > rows[-1, 0] + _UNSURVEYED_M:
             raise BadInput(
@@ -42,11 +37,20 @@ def deviated(picks: Array, paths: Mapping[str, Floats], bearing_deg: float) -> A
         onward = (rows[-1] - rows[-2]) / (rows[-1, 0] - rows[-2, 0]) if len(rows) > 1 else np.array([1, 0, 0, 1])
         rows = np.vstack([rows[0] - 1e4 * np.array([1, 0, 0, 1]), rows, rows[-1] + _UNSURVEYED_M * onward])
         east, north, moved[f"{end}_z"] = (np.interp(depths, rows[:, 0], column) for column in rows.T[1:])
-        places[f"{end}_east"] += east
-        places[f"{end}_north"] += north
-    place_on_section(places)
-    moved["source_x"], moved["receiver_x"] = places["source_x"], places["receiver_x"]
+        places[end] += np.column_stack([east, north])
+    moved["source_x"] = places["source"] @ axis
+    moved["receiver_x"] = moved["source_x"] + np.hypot(*(places["receiver"] - places["source"]).T)
+    moved["source_north"] = moved["receiver_north"] = 0
     return moved
+
+
+def on_one_section(sets: Sequence[Array]) -> list[Array]:
+    """Sets that were each laid on a section of their own, from positions on a map, with one x for them all."""
+    given = [each for each in sets if each.size]
+    if len(given) < 2 or not all(np.ptp(np.r_[each["source_north"], each["receiver_north"]]) for each in given):
+        return list(sets)
+    place_on_section(joined := np.concatenate(sets))
+    return np.split(joined, np.cumsum([each.size for each in sets])[:-1])
 
 
 def start_from_logs(picks: Array, grid: Grid, logs: Mapping[str, Sonic]) -> Floats:
@@ -88,6 +92,6 @@ def zero_offset_log(picks: Array, model: Model) -> Floats:
     rise, stations = np.abs(used["receiver_z"] - used["source_z"]), station_numbers(used["source_z"])
     order = np.lexsort((rise, stations))
     best = order[np.unique(stations[order], return_index=True)[1]]
-    best = best[rise[best] <= max(Span.of(used["receiver_z"]).step, 1e-6)]
+    best = best[rise[best] <= max(*(Span.of(used[end]).step for end in ("source_z", "receiver_z")), 1e-6)]
     times = np.array([used["time"], used["time"] - model.residuals[rows]])[:, best] - offsets[best]
     return np.column_stack([(used["source_z"] + used["receiver_z"])[best] / 2, *(distances(used[best]) / times)])

@@ -226,6 +226,8 @@ def test_the_options_of_invert_are_taken_and_their_files_are_written(copy):
         await sees(pilot, "Change, curved")
         await pilot.press("C", "C")
         await sees(pilot, "Kurtosis")
+        await pilot.press("a", "o")
+        assert pilot.app.screen.query_one("Input").value == f"--rays curved --statics --statistics --baseline {copy} "
 
     drive(on_file(copy, parse_order=parse_order), script)
     assert picture.read_bytes().startswith(b"\x89PNG")

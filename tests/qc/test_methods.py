@@ -12,6 +12,7 @@ from bench.tomography import string_errors
 from dsp import BadInput
 from qc.picking.picker import PICK, steepness
 from qc.tomo import algebraic, trust
+from qc.tomo.checkpoints import while_wanted
 from qc.tomo.design import next_shots
 from qc.tomo.invert import invert, section_of
 from qc.tomo.settings import Settings
@@ -115,6 +116,29 @@ def test_stripping_is_exact_and_its_medians_shrug_off_bad_picks():
     assert layer_velocities(one_gather, TOPS) == pytest.approx(SPEEDS, rel=1e-4)
 
 
+def test_a_source_on_a_boundary_misleads_no_layer():
+    picks = pairs(20, aperture_deg=45)
+    picks["source_z"], picks["receiver_z"] = picks["source_z"] + 3, picks["receiver_z"] + 1
+    picks["time"] = direct_times(picks, SPEEDS)
+    assert layer_velocities(picks[np.isin(picks["source_z"], (6, 30, 48, 60, 84, 108))], TOPS) == pytest.approx(
+        SPEEDS, rel=2e-3
+    )
+
+
+@pytest.mark.parametrize("settings", [Settings("curved", statics=True), Settings(method="strings")])
+def test_a_survey_that_is_shot_both_ways_keeps_its_wells_apart(settings):
+    there, back = shot(four_fast_layers), shot(four_fast_layers).copy()
+    back["source_x"], back["receiver_x"] = 60, 0
+    back["time"] += settings.statics * 2e-4 * np.sin(back["source_z"])
+    model = invert(picks := np.concatenate([there, back]), section_of(picks, 3), settings)
+    assert (model.rms < (5e-5 if settings.statics else 2e-4), error(model, four_fast_layers) < 0.017) == (True, True)
+
+
+def test_a_bed_whose_picks_straight_rays_throw_out_is_not_lost_in_silence():
+    picks = timed(pairs(40), lambda x, z: np.where(np.abs(z - 6) < 3, 3600.0, 3000) + 0 * x, 3e-5)
+    assert "Use curved rays" in " ".join(invert(picks, section_of(picks, 1.5)).warnings)
+
+
 def test_stripping_finds_its_own_boundaries_and_gives_vp_over_vs():
     shear, ratios = shot(beds).copy(), np.array([2, 1.7, 1.9, 1.6])
     shear["time"] = direct_times(shear, SPEEDS / ratios)
@@ -157,6 +181,24 @@ def test_anisotropy_brings_a_warning():
     picks = shot(dipping).copy()
     picks["time"] *= np.sqrt(1 + 0.2 * np.sin(np.radians(steepness(picks))) ** 2)
     assert "look anisotropic" in invert(picks, section_of(picks, 3), CURVED).warnings[0]
+
+
+@pytest.mark.parametrize("settings", [Settings(), CURVED, Settings(method="sirt")])
+@pytest.mark.parametrize(
+    ("late", "slower", "words"), [(2e-3, 0, "taking 2"), (0, 0.1, "anisotropic"), (-5e-4, 0, "early")]
+)
+def test_what_a_narrow_aperture_lets_the_model_absorb_still_brings_a_warning(settings, late, slower, words):
+    picks = pairs(27, 50, 80, 39)
+    picks["time"] = np.hypot(50, (picks["receiver_z"] - picks["source_z"]) * (1 + slower)) / 2500 + late
+    picks["time"] += 2e-5 * np.random.default_rng(0).standard_normal(picks.size)
+    assert words in invert(picks, section_of(picks, 3), settings).warnings[-1]
+
+
+def test_an_inversion_that_is_no_longer_wanted_ends_at_once():
+    asked, model = [], None
+    with while_wanted(lambda: asked.append(1) or len(asked) < 3):
+        model = invert(shot(beds), section_of(shot(beds)), CURVED)
+    assert (model, len(asked)) == (None, 3)
 
 
 def test_most_cells_are_within_their_uncertainty_and_not_all():

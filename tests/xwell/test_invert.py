@@ -69,6 +69,17 @@ def test_the_deviated_wells_of_devine_come_out_as_far_apart_as_they_are(data, tm
     assert said["velocity_range_m_s"] == [3048, 3048]
 
 
+def test_tables_of_map_positions_share_one_section_whatever_their_order(picks):
+    source = np.column_stack([5e5 + 0.05 * picks["source_z"], 6e6 + 0.02 * picks["source_z"], picks["source_z"]])
+    receiver = np.column_stack([5e5 + 50 + 0 * source[:, 2], 6e6 + 40 + 0 * source[:, 2], picks["receiver_z"]])
+    rows = np.column_stack([source, receiver, np.linalg.norm(receiver - source, axis=1) / 3000])
+    header = ",".join(f"{end}_{axis}_m" for end in ("source", "receiver") for axis in "xyz") + ",time_s"
+    for name, part in {"all": rows, "back": rows[::-1], "upper": rows[:288], "lower": rows[288:]}.items():
+        np.savetxt(name, part, delimiter=",", header=header)
+    assert invert("all", "--baseline", "back", "--out", "m.csv")["change_range_percent"] == [0, 0]
+    assert invert("upper", "lower", "--out", "m.csv") == invert("all", "--out", "m.csv")
+
+
 def test_the_daemon_shoots_the_next_shots_and_both_surveys_invert_together(small, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     before = invert(small.path, "--out", "m.csv", "--next-shots", "next.csv", "--shots", 2)

@@ -21,6 +21,7 @@ def import_(
     header: options.Header = None,
     locations: options.Locations = "standard",
     units: options.FileUnits = None,
+    sample_us: options.SampleUs = None,
     delay_ms: options.DelayMs = None,
     wavelet: options.Wavelet = None,
     json: output.Json = False,

@@ -131,6 +131,9 @@ def _order(given: Mapping[str, Any], paths: list[Path], warnings: list[str]) -> 
     earlier = [Path(given["baseline"])] if given["baseline"] else []
     for path in outputs.paths:
         require_output(path, *paths, *earlier, *files("log").values(), *files("deviation").values())
+    for path in outputs.paths:
+        if path.suffix.lower() in (".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".xlsx", ".xls", ".vtu", ".vti", ".sgy"):
+            raise BadInput(f"{path}: xwell does not write a model so. End it in .csv, .png, .svg, .pdf or .vtk.")
     if len({path.resolve() for path in outputs.paths}) < len(outputs.paths):
         raise BadInput("two outputs have one name. Give each its own.")
     if bool(files("deviation")) != (given["bearing"] is not None):
@@ -158,8 +161,10 @@ def _read(paths: list[Path], warnings: list[str]) -> tuple["Array", "Array"]:
     from acq.files import is_database
     from acq.formats.importing import is_record
     from acq.formats.segy_layout import SEGY_SUFFIXES
+    from qc.health.findings import timing_findings
     from qc.picking.table import on_horizon, pick_survey
     from qc.tables import read_picks
+    from qc.tomo.wells import on_one_section
 
     records = [path for path in paths if is_record(path) or path.suffix.lower() in SEGY_SUFFIXES]
     found, shots = [], 0
@@ -168,6 +173,7 @@ def _read(paths: list[Path], warnings: list[str]) -> tuple["Array", "Array"]:
             with ExitStack() as stack:
                 picks, horizons = pick_survey(*open_shots(stack, group, None, warnings)[1:])
             shear = on_horizon(picks, horizons.get("S"))
+            warnings += [f"{group[0]}: {each.what} {each.advice}" for each in timing_findings(picks, "m")]
         else:
             picks, shear, more = read_picks(group[0])
             warnings += more
@@ -175,4 +181,5 @@ def _read(paths: list[Path], warnings: list[str]) -> tuple["Array", "Array"]:
             each["shot"] += shots * (each["shot"] > 0)
         found.append((picks, shear))
         shots = max(shots, picks["shot"].max(initial=0), shear["shot"].max(initial=0))
-    return np.concatenate([each for each, _ in found]), np.concatenate([each for _, each in found])
+    placed = on_one_section([each for both in found for each in both]) if len(found) > 1 else list(found[0])
+    return np.concatenate(placed[::2]), np.concatenate(placed[1::2])

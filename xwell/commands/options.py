@@ -49,6 +49,7 @@ def number(about: str, low: float, high: float) -> Any:
 
 
 Separation = Annotated[float | None, number("Metres between two vertical wells, whatever the headers say.", 0.01, 1e5)]
+SampleUs = Annotated[float | None, number("The sample interval, whatever the headers say.", 0.01, 1e6)]
 DelayMs = Annotated[float | None, number("When the first sample is, after the shot; before it is negative.", -1e6, 1e6)]
 
 
@@ -59,7 +60,14 @@ def reading(given: Mapping[str, Any]) -> "Reading":
     delay_s = None if given["delay_ms"] is None else given["delay_ms"] / 1e3
     remaps = parse_remaps(given["header"] or ())
     return Reading(
-        given["wavelet"], given["units"], delay_s, remaps, given["locations"], given["geometry"], given["separation"]
+        given["wavelet"],
+        given["units"],
+        delay_s,
+        remaps,
+        given["locations"],
+        given["geometry"],
+        given["separation"],
+        given["sample_us"] and given["sample_us"] / 1e6,
     )
 
 
