@@ -35,7 +35,7 @@ def write_plan(folder: Path, text: str, changes: Changes) -> Path:
     return folder / "plan.toml"
 
 
-def shoot(plan: Path, speed: float, listening: Callable[[str], object] = str) -> Run:
+def shoot(plan: Path, speed: float, listening: Callable[[str], object] = str, stop_after: int = 0) -> Run:
     survey, saved_at, ended = plan.with_name("survey.xwell"), [], dict[str, Any]()
     survey.unlink(missing_ok=True)
     with Children() as children:
@@ -48,7 +48,9 @@ def shoot(plan: Path, speed: float, listening: Callable[[str], object] = str) ->
                     listening(event["address"])
                 elif event["event"] == "saved":
                     saved_at.append(time.monotonic())
+                    if len(saved_at) == stop_after:
+                        daemon.terminate()
                 elif event["event"] == "ended":
                     ended = event
             peak = os.wait4(daemon.pid, 0)[2].ru_maxrss
-    return Run(survey, ended["rig_time_s"], saved_at, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    return Run(survey, ended.get("rig_time_s", 0.0), saved_at, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)

@@ -15,6 +15,7 @@ from bench.timing import Result
 
 _SPEED = 1e6  # so that only the computers' own time is left
 _MOST_MB, _FLAT = 400, 0.8
+_TIMED = 400  # shots
 
 
 def _plan(stations: int) -> Changes:
@@ -32,31 +33,34 @@ def _plan(stations: int) -> Changes:
     }
 
 
-def _shot_ms(run: Run, part: slice) -> float:
-    return float(np.mean(np.diff(run.saved_at)[part]) * 1e3)
+def _shot_ms(run: Run) -> float:
+    """Over its last shots. At its first, the simulator is tracing rays."""
+    return float(np.mean(np.diff(run.saved_at)[-_TIMED:]) * 1e3)
+
+
+def _stalled(plan: Path) -> Run:
+    with ExitStack() as stack:
+
+        def subscribe(address: str) -> None:
+            for _ in range(4):
+                feed = stack.enter_context(closing(LiveFeed(address)))
+                while not feed.poll(0.1):
+                    pass
+
+        return shoot(plan, _SPEED, subscribe, 2 * _TIMED)
 
 
 def results() -> Iterator[Result]:
+    """A shared machine's pace wanders twofold within minutes, so what is compared is run back to back."""
     with tempfile.TemporaryDirectory() as folder:
-        runs = {}
-        for stations in (190, 600):
-            runs[stations] = run = shoot(write_plan(Path(folder), template(), _plan(stations)), _SPEED)
-            fifth = len(run.saved_at) // 5  # the first is left out, since the simulator traces its rays then
-            early, late = _shot_ms(run, slice(fifth, 2 * fifth)), _shot_ms(run, slice(-fifth, None))
-            name = f"{stations**2:,} traces"
-            yield Result(
-                f"{name}: early / late time a shot", early / late, _FLAT, f"{early:.1f} ms, then {late:.1f} ms"
-            )
+        for stations in (600, 190):
+            plan, name = write_plan(Path(folder), template(), _plan(stations)), f"{stations**2:,} traces"
+            run = shoot(plan, _SPEED)
+            early, late = _shot_ms(shoot(plan, _SPEED, stop_after=2 * _TIMED)), _shot_ms(run)
+            detail = f"{early:.1f} ms, then {late:.1f} ms"
+            yield Result(f"{name}: early / late time a shot", early / late, _FLAT, detail)
             yield Result(f"{name}: {_MOST_MB} MB / daemon's peak", _MOST_MB / run.peak_mb, 1, f"{run.peak_mb:.0f} MB")
-        with ExitStack() as stack:
-
-            def subscribe_and_stall(address: str) -> None:
-                for _ in range(4):
-                    feed = stack.enter_context(closing(LiveFeed(address)))
-                    while not feed.poll(0.1):
-                        pass
-
-            stalled = shoot(write_plan(Path(folder), template(), _plan(190)), _SPEED, subscribe_and_stall)
-        alone, watched = (_shot_ms(run, slice(len(run.saved_at) // 5, None)) for run in (runs[190], stalled))
-        detail = f"{alone:.1f} ms against {watched:.1f} ms; {stalled.peak_mb:.0f} MB"
-        yield Result("time a shot, alone / 4 stalled subscribers", alone / watched, _FLAT, detail)
+        turns = [(shoot(plan, _SPEED, stop_after=2 * _TIMED), _stalled(plan)) for _ in range(3)]
+    alone, watched = (min(map(_shot_ms, runs)) for runs in zip(*turns, strict=True))
+    detail = f"{alone:.1f} ms against {watched:.1f} ms; {max(run.peak_mb for _, run in turns):.0f} MB"
+    yield Result("time a shot, alone / 4 stalled subscribers", alone / watched, _FLAT, detail)

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from acq.files import blaming, read_text
+from acq.formats.toml import explain_syntax, read_toml
 from acq.plan.model import Section
-from acq.plan.reading import Job, explain_syntax
+from acq.plan.reading import Job
 from acq.units import METRES, Units
 from dsp.arrays import Floats
 from dsp.errors import BadInput
@@ -129,7 +130,7 @@ def read_earth(path: Path) -> Earth:
     text = read_text(path, "an earth", limit_mb=1)
     with blaming(path):
         try:
-            described = Description.model_validate(tomllib.loads(text))
+            described = Description.model_validate(read_toml(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise BadInput(
                 f"{explain_syntax(str(error), text)} An earth is TOML, with a [[layer]] for each layer."

@@ -100,7 +100,7 @@ class Files:
             return
         sheet = Sheet(reading.sheet)
         left = [~sheet.place(file.path, file.records, file.channels, file.headers) for file in self._files]
-        self.warnings += sheet.unused()
+        self.warnings += [*sheet.unused(), *sheet.doubts]
         if (unplaced := np.concatenate(left) & (headers["flags"] & Flag.AUXILIARY == 0)).any():
             lost = unplaced & ((headers["source_z"] == 0) | (headers["receiver_z"] == 0))
             headers["flags"][lost] |= int(Flag.AUXILIARY)

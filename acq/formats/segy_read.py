@@ -20,6 +20,7 @@ from dsp.jit import kernel
 from dsp.signature import Wavelet
 
 _SHOT_BYTES = 16_000_000  # a longer field record becomes several shots
+_BUFFER_BYTES, _HEADERS_AT_ONCE = 1_000_000, 4096
 _FEET, _IBM = 2, 1
 _AUXILIARY = (-1, *range(3, 11), *range(18, 23))  # other, dummy, time break, sweep, gun and vibrator signals
 _IBM_SCALES = np.ldexp(np.where(np.arange(256) < 128, 1.0, -1.0), 4 * (np.arange(256) % 128 - 64) - 24)
@@ -85,12 +86,28 @@ class SegyFile:
             )
         return interval_us / 1e6
 
-    def _read(self, first: int, count: int) -> Array:
+    def _read(self, first: int, count: int, into: Array | None = None) -> Array:
         frame = self._frame
-        offset, count = frame.offset + first * frame.trace.itemsize, min(count, frame.count - first)
-        if (traces := np.fromfile(self.path, frame.trace, count, offset=offset)).size < count:
-            raise BadInput(f"{self.path} has shrunk while it was being read. Try again when it is whole.")
-        return traces
+        size = min(count, frame.count - first) * frame.trace.itemsize
+        data = np.empty(size, np.uint8) if into is None else into[:size]
+        with self.path.open("rb") as file:
+            file.seek(frame.offset + first * frame.trace.itemsize)
+            if file.readinto(data.data) < size:
+                raise BadInput(f"{self.path} has shrunk while it was being read. Try again when it is whole.")
+        return data.view(frame.trace)
+
+    def _read_without_samples(self, first: int, count: int) -> Array:
+        """Through a buffer that stays in the processor's cache."""
+        trace, count = self._frame.trace, min(count, self._frame.count - first)
+        kind, step = (
+            np.dtype([(name, trace[name]) for name in ("header", "extra")]),
+            _BUFFER_BYTES // trace.itemsize + 1,
+        )
+        found, buffer = np.empty((count, kind.itemsize), np.uint8), np.empty(step * trace.itemsize, np.uint8)
+        for at in range(0, count, step):
+            part = self._read(first + at, min(step, count - at), buffer).view(np.uint8).reshape(-1, trace.itemsize)
+            found[at : at + step] = part[:, : kind.itemsize]
+        return found.reshape(-1).view(kind)
 
     def _read_headers(self) -> None:
         count, samples = self._frame.count, self._frame.trace["samples"].shape[0]
@@ -100,9 +117,9 @@ class SegyFile:
         self.headers["trace"] = np.arange(count) + 1
         self.records, self.channels = np.empty((2, count), np.int32)
         lengths, intervals, stacks = np.empty((3, count), np.uint16)
-        for first in range(0, count, per_shot):
-            traces, rows = self._read(first, per_shot), slice(first, first + per_shot)
-            raw = np.array(traces["header"])
+        for first in range(0, count, _HEADERS_AT_ONCE):
+            traces, rows = self._read_without_samples(first, _HEADERS_AT_ONCE), slice(first, first + _HEADERS_AT_ONCE)
+            raw = traces["header"]
             lengths[rows], intervals[rows], stacks[rows] = (
                 raw["samples"],
                 raw["interval_us"],
@@ -172,7 +189,7 @@ class SegyFile:
         )
 
     def _remapped(self, traces: Array, name: str, remap: Remap) -> Floats:
-        kind, room = np.dtype(self._frame.order + remap.kind.replace("ibm", "u4")), traces.dtype.fields["samples"][1]  # type: ignore[index]
+        kind, room = np.dtype(self._frame.order + remap.kind.replace("ibm", "u4")), traces.itemsize
         if remap.byte - 1 + kind.itemsize > room:
             raise BadInput(f"--header {name}={remap.byte}: its trace headers have only {room} bytes.")
         words = np.ndarray((traces.size, 1), kind, traces, remap.byte - 1, (traces.itemsize, kind.itemsize))

@@ -36,6 +36,7 @@ class Sheet:
         for row, name in enumerate(table.text(columns["file"] or "") or [""] * len(table.rows)):
             self._rows.setdefault(PureWindowsPath(name.removeprefix("'")).name.lower(), []).append(row)
         self._used = np.zeros(len(table.rows), bool)
+        self.doubts: dict[str, None] = {}  # in the order found
 
     def place(self, path: Path, records: Ints, channels: Ints, headers: Array) -> Bools:
         """Put its positions into a file's headers. Returns which traces have got every depth that the sheet gives."""
@@ -51,6 +52,8 @@ class Sheet:
             given = values[found]
             if name == "receiver_z":
                 given = given + self._offsets(found, channels)
+                if np.all(found >= 0) and np.ptp(channels) and not np.ptp(given):
+                    self.doubts[f"{self._table.path} puts all channels at one depth. Add channel_spacing_m."] = None
             headers[header_field(name)][found >= 0], self._used[found[found >= 0]] = given[found >= 0], True
             placed &= (found >= 0) | (name[-1] != "z")
         return placed

@@ -1,10 +1,10 @@
 """The plan's keys, ranges and defaults. Values are as the user wrote them; properties give SI."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from acq.units import METRES, Units
 from dsp.arrays import Floats
@@ -30,6 +30,13 @@ def _auto(value: object) -> object:
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choose_in_any_case(cls, value: object, info: ValidationInfo) -> object:
+        kind = cls.model_fields[info.field_name or ""].annotation
+        is_choice = Literal in map(get_origin, (kind, *get_args(kind)))
+        return value.strip().lower() if is_choice and isinstance(value, str) else value
 
 
 class SurveySection(Section):

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from acq.files import blaming, read_text
+from acq.formats.toml import explain_syntax, read_toml
 from acq.formats.waveforms import read_waveform
 from acq.plan.model import Plan
 from acq.plan.pairs import read_pairs
@@ -98,7 +99,7 @@ def make_job(text: str, path: Path = Path("plan.toml"), changes: Changes | None 
 
 def parse_plan(text: str, changes: Changes | None = None) -> Plan:
     try:
-        given = tomllib.loads(text)
+        given = read_toml(text)
         for name, value in (changes or {}).items():
             section, key = name.split(".")
             given[section] = {k: v for k, v in {**given.get(section, {}), key: value}.items() if v is not None}
@@ -113,12 +114,6 @@ def parse_plan(text: str, changes: Changes | None = None) -> Plan:
     except ValidationError as invalid:
         # A mistyped key also leaves the right one missing, and the typo is the cause.
         raise BadInput(_explain(min(invalid.errors(), key=lambda e: e["type"] != "extra_forbidden"))) from None
-
-
-def explain_syntax(error: str, text: str) -> str:
-    place = re.search(r"at line (\d+)", error)
-    shown = ": " + text.split("\n")[int(place[1]) - 1].strip()[:60] if place else ""
-    return f"{error}{shown}."
 
 
 def _explain(error: Mapping[str, Any]) -> str:

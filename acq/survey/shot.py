@@ -212,6 +212,5 @@ def place_on_section(headers: Array) -> None:
 
 def flag_samples(samples: Array) -> Ints:
     """Flags for each row of samples."""
-    finite = np.isfinite(samples).all(axis=1)
-    flat = (samples == samples[:, :1]).all(axis=1)
-    return np.where(finite, flat * int(Flag.DEAD), int(Flag.NOT_FINITE))
+    low, high = samples.min(axis=1), samples.max(axis=1)
+    return np.where(np.isfinite(low) & np.isfinite(high), (low == high) * int(Flag.DEAD), int(Flag.NOT_FINITE))

@@ -116,6 +116,28 @@ def test_a_syntax_error_shows_its_line():
         parse_plan("[survey]\nunits = m\n")
 
 
+def test_keys_and_choices_are_read_in_any_case_and_names_keep_theirs():
+    assert parse_plan(template("Lease 7").upper().replace("LEASE", "Lease")).spec() == parse_plan(template()).spec()
+    assert parse_plan(template("Lease 7").replace("[survey]", "[Survey]")).survey.name == "Lease 7"
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("top = 2,5", "decimal point"),
+        ("name = \u201cA\u201d", "curly"),
+        ("top = 500 ft", "unit out"),
+        ("flip = True", "small letters"),
+        ('file = "C:\\wells\\a.csv"', "backslash"),
+        ("Plan for lease 7", "title"),
+        ("top = 1\nTop = 2", "twice"),
+    ],
+)
+def test_a_slip_in_typing_is_named(line, words):
+    with pytest.raises(BadInput, match=words):
+        parse_plan(f"[survey]\n{line}\n")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "p.toml").write_bytes(template("Forêt").replace("\n", "\r\n").encode(encoding))
