@@ -21,6 +21,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 dsp acq qc xwell sim
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.test $(VENV)/.bench

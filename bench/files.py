@@ -16,12 +16,12 @@ _CHANNELS, _SAMPLES = 100, 2000
 _MOST_MB = 500
 
 
-def _write(path: Path, shots: int, code: int) -> None:
+def write_shots(path: Path, shots: int, code: int, seed: int = 0) -> None:
     """segyio writes the first shot, and the rest are copies at other depths."""
     spec = segyio.spec()
     spec.format, spec.samples, spec.tracecount = code, np.arange(_SAMPLES) * 0.1, _CHANNELS
     with segyio.create(path, spec) as file:
-        file.trace = np.random.default_rng(0).standard_normal((_CHANNELS, _SAMPLES), np.float32)
+        file.trace = np.random.default_rng(seed).standard_normal((_CHANNELS, _SAMPLES), np.float32)
     shot = np.fromfile(path, [("header", layout.trace_header(">")), ("samples", ">u4", _SAMPLES)], offset=3600)
     shot["header"]["receiver_elevation"], shot["header"]["receiver_east"] = -100 - np.arange(_CHANNELS), 50
     with path.open("r+b") as file:
@@ -44,7 +44,7 @@ def _peer(path: Path, *, mapped: bool) -> float:
 
 
 def _reading(path: Path, name: str, code: int) -> Result:
-    _write(path, 250, code)
+    write_shots(path, 250, code)
     assert _ours(path) == _peer(path, mapped=False)
     times = race(
         {
@@ -61,7 +61,7 @@ def results() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.sgy")
         yield from (_reading(path, name, code) for name, code in (("IEEE", 5), ("IBM", 1)))
-        _write(path, 2500, 1)
+        write_shots(path, 2500, 1)
         seconds, peak = cost_of("import", str(path), "--out", str(path.with_suffix(".xwell")))
         name = f"importing {path.stat().st_size / 1e9:.1f} GB: {_MOST_MB} MB / peak"
         yield Result(name, _MOST_MB / peak, 1, f"{peak:.0f} MB, {seconds:.0f} s")

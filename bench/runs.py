@@ -1,17 +1,20 @@
 """A simulated survey, shot by the commands themselves in two processes."""
 
 import json
-import os
 import subprocess
 import sys
 import time
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from acq.plan.reading import Changes
+from acq.stream.client import command
 from xwell.children import Children
 
 
@@ -20,7 +23,7 @@ class Run:
     survey: Path
     rig_s: float  # on the simulator's clock
     saved_at: list[float]  # in real time
-    peak_mb: float  # of the daemon
+    peak_mb: float  # of the daemon, as seen after each shot
 
 
 def write_plan(folder: Path, text: str, changes: Changes) -> Path:
@@ -37,6 +40,7 @@ def write_plan(folder: Path, text: str, changes: Changes) -> Path:
 
 def shoot(plan: Path, speed: float, listening: Callable[[str], object] = str, stop_after: int = 0) -> Run:
     survey, saved_at, ended = plan.with_name("survey.xwell"), [], dict[str, Any]()
+    peak = 0
     survey.unlink(missing_ok=True)
     with Children() as children:
         ports = children.start("sim", str(plan), "--speed", str(speed)).next_event()
@@ -45,12 +49,13 @@ def shoot(plan: Path, speed: float, listening: Callable[[str], object] = str, st
         with subprocess.Popen([sys.executable, "-m", "xwell", *words], stdout=subprocess.PIPE) as daemon:
             for event in map(json.loads, daemon.stdout or ()):
                 if event["event"] == "listening":
-                    listening(event["address"])
+                    listening(address := event["address"])
                 elif event["event"] == "saved":
                     saved_at.append(time.monotonic())
+                    with suppress(psutil.Error):  # not its peak by the system, which a child inherits
+                        peak = max(peak, psutil.Process(daemon.pid).memory_info().rss)
                     if len(saved_at) == stop_after:
-                        daemon.terminate()
+                        command(address, "stop")
                 elif event["event"] == "ended":
                     ended = event
-            peak = os.wait4(daemon.pid, 0)[2].ru_maxrss
-    return Run(survey, ended.get("rig_time_s", 0.0), saved_at, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    return Run(survey, ended.get("rig_time_s", 0.0), saved_at, peak / 1e6)

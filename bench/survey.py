@@ -4,7 +4,7 @@ import asyncio
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -12,10 +12,14 @@ import numpy as np
 
 from acq.plan.reading import make_job
 from acq.plan.template import template
+from acq.stream.client import command
 from acq.stream.feeds import LiveFeed
+from bench.files import write_shots
 from bench.timing import Result
 from qc.dashboard.app import Dashboard
 from qc.live.view import View
+from qc.picking import picker
+from qc.tomo import invert
 from sim.world import Conditions, World
 from xwell.children import Child, Children
 
@@ -26,13 +30,13 @@ def _note_saves(daemon: Child, saved: list[float]) -> None:
             saved.append(time.monotonic())
 
 
-async def _watch(address: str, shown: list[float]) -> View:
+async def _watch(address: str, shown: list[float], begin: Callable[[], None] | None = None) -> View:
     """A shot is on screen when the frame that follows its drawing has been composed for a 160 × 48 terminal."""
     app = Dashboard(partial(LiveFeed, address), address)
     async with app.run_test(size=(160, 48)) as pilot:
-        while not (app.drawn.status and app.drawn.status.state == "ready"):
+        while not (app.drawn.status and app.drawn.status.state in ("ready", "running")):
             await asyncio.sleep(0.1)
-        await pilot.press("s", "y")
+        threading.Thread(target=begin).start() if begin else await pilot.press("s", "y")
         while not (app.follower.is_finished and len(shown) == len(app.follower.view.shots)):
             if (shots := len(app.drawn.shots)) > len(shown):
                 await app.wait_for_refresh()
@@ -42,7 +46,36 @@ async def _watch(address: str, shown: list[float]) -> View:
         return app.follower.view
 
 
+def _beside_a_recorder() -> Result:
+    """Each file is a SEG-Y record of 100 traces."""
+    written: list[float] = []
+    shown: list[float] = []
+    with tempfile.TemporaryDirectory() as folder, Children() as children:
+        (inbox := Path(folder, "in")).mkdir()
+        daemon = children.start("watch", str(inbox), f"--out={folder}/s.xwell", "--address", "0")
+        address = daemon.next_event()["address"]
+
+        def record() -> None:
+            for number in range(20):
+                write_shots(inbox / f"{number}.sgy", 1, 5, seed=number)
+                written.append(time.monotonic())
+                time.sleep(1.5)
+            command(address, "stop")
+
+        asyncio.run(_watch(address, shown, record))
+    waits = np.subtract(shown, written)
+    return Result(
+        "watch: 2 s / written to screen",
+        2 / waits.max(),
+        1,
+        f"worst {waits.max():.2f} s, median {np.median(waits):.2f} s",
+    )
+
+
 def results() -> Iterator[Result]:
+    picker.warm_up()  # compiled once for an installation
+    invert.warm_up()
+    yield _beside_a_recorder()
     saved: list[float] = []
     shown: list[float] = []
     with tempfile.TemporaryDirectory() as folder, Children() as children:

@@ -3,6 +3,7 @@
 import os
 import select
 import socket
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -16,10 +17,13 @@ class Terminal:
 
     def __init__(self, *, pluggable: bool) -> None:
         self._link = Path(tempfile.mkdtemp(prefix="xwell-port-"), "port") if pluggable else None
+        self._near = self._far = -1
+        self.name = ""
         self.plug_in()
-        self.name = str(self._link or os.ttyname(self._far))
 
     def plug_in(self) -> None:
+        if sys.platform == "win32":
+            raise OSError("it has no pseudo-terminals")
         import tty
 
         # Keeping the far end open too lets hosts come and go without hanging up the line.
@@ -28,6 +32,7 @@ class Terminal:
         os.set_blocking(self._near, False)
         if self._link:
             self._link.symlink_to(os.ttyname(self._far))
+        self.name = str(self._link or os.ttyname(self._far))
 
     def unplug(self) -> None:
         if self._link:

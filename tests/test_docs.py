@@ -1,12 +1,17 @@
 import re
 import shutil
+import struct
 from pathlib import Path
 
+import numpy as np
+
 from acq.plan.model import Plan
+from acq.probe import common, receiver, source
 from acq.run.states import COMMANDS
 from acq.stream.messages import ORDERS
 from acq.wire import messages as wire
-from acq.wire.frames import Deframer, Frame
+from acq.wire.frames import Deframer, Frame, encode
+from acq.wire.packing import unpack
 from sim.earth import read_earth
 from sim.faults import KINDS
 from xwell.main import app
@@ -16,9 +21,22 @@ PAGES = {path.name: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.
 
 
 def test_the_protocols_examples_are_the_frames_that_they_claim_to_be():
-    line = bytes.fromhex(" ".join(re.findall(r"`(00 [0-9a-f ]+)`", PAGES["protocol.md"])))
-    move, fire = (10_940_000).to_bytes(5, "little"), bytes([9, 0, 7, 0, 1])
-    assert Deframer().feed(line) == [Frame(1, 0x01), Frame(2, 0x03, move), Frame(2, 0x83), Frame(3, 0x14, fire)]
+    *examples, block = map(bytes.fromhex, re.findall(r"`(0[03] [0-9a-f ]+)`", PAGES["protocol.md"]))
+    hello = struct.pack("<BBIIIHBHI2s", 2, 9, 3_048_000, 16_000, 50_000, 1024, 28, 125, 34_474, b"A9")
+    claimed = [
+        Frame(1, 0x01), Frame(1, 0x81, hello),
+        Frame(2, 0x03, struct.pack("<iB", 10_940_000, 0)), Frame(2, 0x83),
+        Frame(3, 0x14, bytes([9, 0, 7, 0, 1])), Frame(3, 0x94, b"not armed", 4),
+        Frame(4, 0x02), Frame(4, 0x82, struct.pack("<BBiQHhII", 1, 0, 10_940_000, 1000, 0, 425, 10_732, 0)),
+        Frame(5, 0x04, struct.pack("<BBIH", 0, 8, 100, 3)), Frame(5, 0x84, struct.pack("<3h", 1, -2, 300)),
+    ]  # fmt: skip
+    assert (Deframer().feed(b"".join(examples)), examples) == (claimed, [encode(frame) for frame in claimed])
+    assert (unpack(block, samples := np.zeros(3, "<i2"), 0), samples.tolist()) == (3, [1, 3, 2])
+
+
+def test_the_guide_lists_every_rule_of_the_probe():
+    rules = (*common.RULES, common.promptness, *source.RULES, *receiver.RULES)
+    assert [rule.name for rule in rules if f"`{rule.name}`" not in PAGES["electronics.md"]] == []
 
 
 def test_the_protocols_tables_match_the_code():
@@ -33,7 +51,8 @@ def test_the_protocols_tables_match_the_code():
 
 def test_every_key_and_command_is_documented():
     keys = [key for section in Plan.model_fields.values() for key in section.annotation.model_fields]
-    assert [key for key in keys if not re.search(rf"[`.]{key}[` ]", PAGES["plan.md"] + PAGES["codes.md"])] == []
+    pages = "".join(PAGES[f"{name}.md"] for name in ("plan", "codes", "audio", "electronics"))
+    assert [key for key in keys if not re.search(rf"[`.\n]{key}[` ]", pages)] == []
     assert [
         command.name for command in app.registered_commands if f"| `{command.name} " not in PAGES["commands.md"]
     ] == []

@@ -19,6 +19,7 @@ from xwell.commands import (
     running,
     signals,
     simulating,
+    testing,
     watching,
 )
 from xwell.interrupts import end_with_parent, interrupt_on_signals
@@ -43,7 +44,8 @@ plan.command("new")(plans.new)
 plan.command("check")(plans.check)
 app.add_typer(plan, name="plan")
 for command in (
-    demo.demo, signals.codes, simulating.sim, running.acquire, watching.dash, running.replay, control.keys,
+    demo.demo, signals.codes, simulating.sim, running.acquire, running.watch, watching.dash, running.replay,
+    control.keys, testing.probe, testing.audio,
     files.import_, files.info, files.verify, files.export, signals.decode, judging.pick, judging.qc,
     inverting.invert, reporting.report,
 ):  # fmt: skip

@@ -1,6 +1,7 @@
 """Other recorders' files as shots, and as a survey."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from uuid import uuid4
 
@@ -14,10 +15,11 @@ from acq.formats.segy_read import SegyFile
 from acq.formats.sheet import Sheet
 from acq.survey.shot import Details, Flag, Outline, Shot, Span, place_on_section
 from acq.survey.writer import new_survey, require_new, sole_writer
-from dsp.arrays import Array
+from dsp.arrays import Array, Bools, Ints
 from dsp.errors import BadInput
 
 _AS_THEY_ARE = Reading()
+_MEND = "A tomogram needs them. `xwell import` takes --geometry, --separation, --header and --locations."
 
 
 def is_record(path: Path) -> bool:
@@ -29,7 +31,7 @@ def is_record(path: Path) -> bool:
 class Files:
     """Several files as one survey, in the order given."""
 
-    def __init__(self, paths: Sequence[Path], reading: Reading = _AS_THEY_ARE) -> None:
+    def __init__(self, paths: Sequence[Path], reading: Reading = _AS_THEY_ARE, *, checks_geometry: bool = True) -> None:
         seen = set()
         for path in paths:
             if path.resolve() in seen:
@@ -54,7 +56,7 @@ class Files:
             headers[is_data] = data
         if not is_data.all():
             self.warnings.append(f"{np.sum(~is_data):,} traces are auxiliary, and are kept but not picked.")
-        self.warnings += [f"{paths[0]} gives {gap}" for gap in missing_geometry(data)]
+        self.warnings += [f"{paths[0]} gives {gap}" for gap in missing_geometry(data) if checks_geometry]
         self.outline = Outline(
             id=uuid4().hex,
             name=paths[0].stem.encode(errors="replace").decode(),
@@ -66,6 +68,20 @@ class Files:
             receiver_z=Span.of(data["receiver_z"]),
             instruments="imported from " + " and ".join(self.formats),
         )
+
+    @property
+    def is_cut(self) -> bool:
+        return self._files[-1].is_cut
+
+    @property
+    def record_traces(self) -> int:
+        """As many as the last file says that a record has, or 0."""
+        return self._files[-1].record_traces
+
+    @cached_property
+    def numbers(self) -> tuple[Ints, Ints]:
+        """Each trace's record and channel, as its recorder counts."""
+        return np.concatenate([f.records for f in self._files]), np.concatenate([f.channels for f in self._files])
 
     def shots(self) -> Iterator[Shot]:
         number = 1
@@ -102,8 +118,7 @@ class Files:
         left = [~sheet.place(file.path, file.records, file.channels, file.headers) for file in self._files]
         self.warnings += [*sheet.unused(), *sheet.doubts]
         if (unplaced := np.concatenate(left) & (headers["flags"] & Flag.AUXILIARY == 0)).any():
-            lost = unplaced & ((headers["source_z"] == 0) | (headers["receiver_z"] == 0))
-            headers["flags"][lost] |= int(Flag.AUXILIARY)
+            lost = set_aside(headers, ~unplaced)
             first = next(file.path.name for file, rows in zip(self._files, left, strict=True) if rows.any())
             self.warnings.append(
                 f"{reading.sheet} lacks a depth for {unplaced.sum():,} traces, the first in {first}. They keep their "
@@ -111,11 +126,19 @@ class Files:
             )
 
 
-def missing_geometry(rows: Array) -> list[str]:
+def set_aside(headers: Array, placed: Bools) -> Bools:
+    """Make auxiliary the traces that were not placed, and have no depths of their own. Returns which."""
+    lost = (
+        ~placed & (headers["flags"] & Flag.AUXILIARY == 0) & ((headers["source_z"] == 0) | (headers["receiver_z"] == 0))
+    )
+    headers["flags"][lost] |= int(Flag.AUXILIARY)
+    return np.asarray(lost)
+
+
+def missing_geometry(rows: Array, mend: str = _MEND) -> list[str]:
     """What headers or picks lack for a tomogram, with the mend."""
     lacks = [f"no {end} depths" for end in ("source", "receiver") if not rows[f"{end}_z"].any()]
     lacks += ["no distance between the wells"] * np.array_equal(rows["source_x"], rows["receiver_x"])
-    mend = "A tomogram needs them. `xwell import` takes --geometry, --separation, --header and --locations."
     return [f"{' and '.join(lacks)}. {mend}"] * bool(lacks)
 
 

@@ -57,6 +57,7 @@ class Seg2File:
             if not self._add_trace(data, pointer):
                 self.warnings.append(f"{path} is cut short in trace {len(self._traces) + 1}; those before it are read.")
                 break
+        self.record_traces, self.is_cut = len(pointers), len(self._traces) < len(pointers)
         if not self._traces:
             raise self._refuse("it holds no whole trace. Copy it again.")
         kinds = {(samples, self._number(keys, "SAMPLE_INTERVAL", 0)) for _, samples, _, keys in self._traces}

@@ -21,6 +21,7 @@ class Frame:
     offset: int
     trace: np.dtype[np.void]
     count: int
+    is_cut: bool
     warnings: tuple[str, ...]
 
 
@@ -64,9 +65,9 @@ def find_frame(path: Path) -> Frame:
         count, spare = declared, 0
     if not 0 < count <= MAX_TRACES:
         raise BadInput(f"it holds {count:,} whole traces of {samples:,} samples, and xwell reads 1 to {MAX_TRACES:,}.")
-    if spare or declared > count:
+    if is_cut := bool(spare or declared > count):
         warnings.append(f"{path} is cut short in trace {count + 1}; the traces before it are read.")
-    return Frame(order, text, binary, offset, trace, count, tuple(warnings))
+    return Frame(order, text, binary, offset, trace, count, is_cut, tuple(warnings))
 
 
 def _file_header(path: Path) -> tuple[str, bytes, Any] | None:

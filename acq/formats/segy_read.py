@@ -39,6 +39,7 @@ class SegyFile:
             self._frame = frame = find_frame(path)
             self.warnings, self.format = list(frame.warnings), "SEG-Y" if frame.text else "Seismic Unix"
             self.units: Units = reading.units or ("ft" if frame.binary["units"] == _FEET else "m")
+            self.is_cut, self.record_traces = frame.is_cut, int(frame.binary["traces_per_ensemble"])
             first = self._read(0, 1)
             self._is_extended = first["extra"].size and first["extra"]["name"][0, 0] in layout.EXTENSION_NAMES
             self._has_fine_times = self._says(layout.FINE_TIMES_MARK)

@@ -19,9 +19,9 @@ _WORDS = {"z": ("z", "depth"), "x": ("x", "east"), "y": ("y", "north")}
 class Sheet:
     """A row holds for the traces that match those of its file, record and channel that are filled in."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, may_be_empty: bool = False) -> None:
         self._table = table = read_table(path, "an observer's sheet", ("source", "receiver", "file", "channel"), 50)
-        if not 0 < len(table.rows) <= MAX_ROWS:
+        if len(table.rows) > MAX_ROWS or not (table.rows or may_be_empty):
             raise BadInput(f"{path} has {len(table.rows):,} rows, and an observer's sheet needs 1 to {MAX_ROWS:,}.")
         columns = {key: next((name for name in names if name in table.names), None) for key, names in _KEYS.items()}
         self._places = dict(_places(table))
@@ -40,6 +40,8 @@ class Sheet:
 
     def place(self, path: Path, records: Ints, channels: Ints, headers: Array) -> Bools:
         """Put its positions into a file's headers. Returns which traces have got every depth that the sheet gives."""
+        if not self._table.rows:
+            return np.zeros(headers.size, bool)
         names = {"", path.name.lower(), path.stem.lower(), path.stem.lstrip("0")}
         rows = np.array(sorted(row for name in names for row in self._rows.get(name, ())), int)
         is_named, placed = ~np.isin(rows, self._rows.get("", [])), np.ones(headers.size, bool)

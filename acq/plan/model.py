@@ -1,6 +1,7 @@
 """The plan's keys, ranges and defaults. Values are as the user wrote them; properties give SI."""
 
 import math
+import re
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
@@ -26,6 +27,13 @@ def _auto(value: object) -> object:
     if isinstance(value, str) and not value.lstrip("+-").isdigit():
         raise ValueError(f'{value[:40]!r} will not do. Give whole decibels, or "auto".')
     return value
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, int) else value
+
+
+Sockets = Annotated[tuple[Annotated[int, Field(ge=1, le=240)], ...], BeforeValidator(_listed)]
 
 
 class Section(BaseModel):
@@ -225,6 +233,43 @@ class Tool(Section):
     settle_s: float = Field(default=2, ge=0, le=600)
 
 
+class Audio(Section):
+    outputs: Sockets = ()
+    inputs: Sockets = ()
+    loopback: Sockets = ()
+    rate_hz: int | None = Field(default=None, ge=8000, le=384_000)
+    level_db: float = Field(default=-12, ge=-80, le=-3)
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        if any(len(set(used)) < len(used) for used in (self.outputs, self.inputs + self.loopback)):
+            raise ValueError("a channel is listed twice. A loop-back needs an input of its own.")
+        if len(self.outputs) > 16 or len(self.loopback) not in (0, 1, len(self.outputs)):
+            raise ValueError("give up to 16 outputs, and a loopback for each of them or for the last alone.")
+        return self
+
+
+class Counter(Section):
+    format: Literal["text", "wits"] = "text"
+    source: Name = ""
+    receiver: Name = ""
+    units: Units | None = None
+    baud: int = Field(default=9600, ge=300, le=12_000_000)
+    silence_s: float = Field(default=5, ge=0.5, le=600)
+
+    def label(self, end: str) -> str:
+        """By default in WITS, the measured depth of the bit."""
+        return str(getattr(self, end)) or "0108" * (self.format == "wits")
+
+    @model_validator(mode="after")
+    def _check_items(self) -> Self:
+        if self.format == "wits" and not all(
+            re.fullmatch("[0-9]{4}", self.label(end)) for end in ("source", "receiver")
+        ):
+            raise ValueError('in WITS, source and receiver are four digits of record and item, such as "0108".')
+        return self
+
+
 class Plan(Section):
     survey: SurveySection
     source_well: Well
@@ -236,6 +281,8 @@ class Plan(Section):
     decoding: Decoding = Decoding()
     shooting: Shooting = Shooting()
     tool: Tool = Tool()
+    audio: Audio = Audio()
+    counter: Counter = Counter()
 
     @model_validator(mode="before")
     @classmethod

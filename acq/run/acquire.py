@@ -14,10 +14,10 @@ from acq.plan.cautions import cautions
 from acq.plan.changes import stored_changes, value_of, with_changes
 from acq.plan.reading import Job
 from acq.run.daemon import Daemon, Report
+from acq.run.equipment import Equipment, connect
 from acq.run.ledger import Ledger
 from acq.run.recorder import Recorder
 from acq.run.states import State
-from acq.run.trucks import connect
 from acq.stream.keys import Keys
 from acq.stream.messages import Status
 from acq.stream.server import Server
@@ -31,14 +31,14 @@ from dsp.errors import BadInput
 
 # A crew may edit these in the plan between runs of one survey. Each record carries its own.
 _MAY_CHANGE = {
-    *("tool", "shooting", "name", "gamma_log", "stacks", "surface_stacks", "flip_polarity"),
+    *("tool", "audio", "counter", "shooting", "name", "gamma_log", "stacks", "surface_stacks", "flip_polarity"),
     *("gain_db", "digital_gain_db", "low_cut_hz", "high_cut_hz", "monitor_channel"),
 }
 
 
 def acquire(
     job: Job,
-    ports: tuple[str, str],
+    equipment: Equipment | tuple[str, str],
     out: Path,
     address: str | None,
     report: Report,
@@ -61,7 +61,7 @@ def acquire(
             require_new(out)
         writing = stack.enter_context(ExitStack())  # the writer closes after the server, which reads the file
         server = stack.enter_context(closing(Server(address, keys)))
-        trucks = stack.enter_context(connect(job, *ports))
+        trucks = stack.enter_context(connect(job, Equipment(equipment) if isinstance(equipment, tuple) else equipment))
         with blaming(job.path):  # a stand-in for the measured drive proves the settings and compiles the kernels
             ShotDecoder(job.signature, job.settings, job.signature.drive).warm_up()
         packing.warm_up()
@@ -110,7 +110,7 @@ def _resumed(job: Job, survey: SurveyFile) -> tuple[Job, list[str]]:
     """The job with the changes that the crew made live, and a word about them."""
     out, stored = survey.path, survey.meta("plan")
     if not stored:
-        raise BadInput(f"{out} is an imported survey, and a survey is never overwritten. Name a new file.")
+        raise BadInput(f"{out} holds another recorder's files, and a survey is never overwritten. Name a new file.")
     before: dict[str, dict[str, Any]] = msgspec.json.decode(stored)
     before["decoding"] = msgspec.json.decode(survey.meta("decoding") or "{}")
     for section, keys in job.plan.model_dump(mode="json").items():

@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +24,16 @@ Report = Callable[[dict[str, Any]], None]
 T = TypeVar("T")
 _MOST_ORDERS = 32
 _RETRY_S = 0.2
-_BY_URGENCY = ("temperature", "pressure", "link", "full", "saving", "shot", "space")  # by the last word of its name
+_BY_URGENCY = (
+    "temperature",
+    "pressure",
+    "link",
+    "folder",
+    "full",
+    "saving",
+    "shot",
+    "space",
+)  # by the last word of its name
 
 
 def _urgency(alarm: str) -> int:
@@ -33,12 +42,13 @@ def _urgency(alarm: str) -> int:
 
 @dataclass(frozen=True)
 class Order:
-    """A command that waits for the shot in hand. `shots` and `aborts` are the counts when it was given."""
+    """A command that waits for the shot in hand. `shots`, `aborts` and `awaited` are as when it was given."""
 
     name: str
     text: str
     shots: int
     aborts: int
+    awaited: Mapping[str, float]
     outcome: Outcome
 
 
@@ -70,7 +80,7 @@ class Daemon:
             raise
         finally:
             self.ending.set()
-            self.show(activity="", prompt="", remaining_s=None)
+            self.show(activity="", prompt="", awaited={}, remaining_s=None)
             self._refuse_orders(f"the run ended first: it is {self.machine.state}.")
 
     def next_order(self) -> Order | None:
@@ -117,10 +127,10 @@ class Daemon:
             self.log("info", f"the {name} alarm has cleared")
         self._server.publish()
 
-    def prompt(self, text: str) -> None:
-        """Ask this of a winch's operator, or with no text, nothing more."""
+    def prompt(self, text: str, awaited: Mapping[str, float] | None = None) -> None:
+        """Ask this of the crew, or with no text, nothing more. They must tell when the `awaited` depths are reached."""
         if text != self.status.prompt:
-            self.show(prompt=text)
+            self.show(prompt=text, awaited=dict(awaited or {}))
             if text:
                 self.report({"event": "prompt", "text": text})
 
@@ -188,6 +198,8 @@ class Daemon:
             return None
         if self.orders.qsize() >= _MOST_ORDERS:
             raise BadInput(f"{_MOST_ORDERS} commands are waiting already. Let them finish.")
-        self.orders.put(order := Order(name, text, self.status.shots, self.machine.aborts, Outcome()))
+        self.orders.put(
+            order := Order(name, text, self.status.shots, self.machine.aborts, self.status.awaited, Outcome())
+        )
         self.machine.wake()
         return order.outcome

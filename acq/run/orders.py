@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 import msgspec
 import numpy as np
 
+from acq.depth.gauges import Told
+from acq.depth.words import parse_depths
 from acq.plan.cautions import cautions
 from acq.plan.changes import LIVE_KEYS, parse_changes, stored_changes, value_of, with_changes
 from acq.plan.schedule import PlannedShot
 from acq.run.daemon import Order
 from acq.run.limits import check_limits
 from acq.run.preparing import Result
+from acq.run.winches import ENDS
 from acq.survey.reader import SurveyFile
 from acq.survey.shot import Mark
 from dsp.decode.shot import ShotDecoder
@@ -70,7 +73,7 @@ def _reshoot(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
         recorder.writer.skip(pairs, skipped=False)
         recorder.daemon.log("info", f"{len(pairs):,} skipped traces are to be shot after all")
         return {"traces_to_shoot": len(pairs)}
-    shots = _shots(survey, order)
+    shots = named_shots(survey, order, order.text)
     if unfit := [shot for shot in shots if not recorder.ledger.fits(shot)]:
         raise BadInput(
             f"with the present elements, channels and pattern, no one firing repeats shot {unfit[0]}. Set them back, "
@@ -83,7 +86,7 @@ def _reshoot(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
 
 def _undo(recorder: "Recorder", survey: SurveyFile, order: Order) -> Result:
     """A shot that an undone one superseded stands again, unless yet another holds any of its pairs."""
-    shots = _shots(survey, order)
+    shots = named_shots(survey, order, order.text)
     marks = dict.fromkeys(shots, Mark.UNDONE)
     claimed: set[tuple[int, int]] = set()
     for shot, (mark, cause) in sorted(survey.marks().items(), reverse=True):
@@ -141,14 +144,38 @@ def _tie(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:
     return recorder.preparations.tie(end, recorder.until_halted(), round(shift, 4))
 
 
-def _shots(survey: SurveyFile, order: Order) -> list[int]:
+def _depth(recorder: "Recorder", _: SurveyFile, order: Order) -> Result:
+    """With no words, the depths are those that were asked for when the order was given."""
+    plan, tools = recorder.job.plan, zip(ENDS, recorder.trucks.tools, strict=True)
+    if not (gauges := {end: tool.gauge for end, tool in tools if isinstance(tool.gauge, Told)}):
+        raise BadInput("depths come from the counters here. To correct one, use `xwell ctl tie`.")
+    words, given = parse_depths(order.text, list(gauges), plan.metres)
+    if words or any(value.is_added for value in given.values()):
+        raise BadInput("give what the counters read now, such as `depth source=31.5 receiver=40`, or nothing.")
+    if not (depths := {end: value.metres for end, value in given.items()} or dict(order.awaited)):
+        raise BadInput("no depth is being asked for.")
+    for end, depth in depths.items():
+        gauges[end].depth = depth
+    if far := [
+        end
+        for end in given.keys() & order.awaited
+        if not recorder.winches.is_near(recorder.job, end, depths[end], order.awaited[end])
+    ]:
+        raise BadInput(f"the {far[0]} is too far from its station to fire. Move it, or set a wider depth_tolerance.")
+    recorder.daemon.log(
+        "info", "the crew has " + " and ".join(f"the {end} at {plan.length(z)}" for end, z in depths.items())
+    )
+    return {f"{end}_depth_m": depth for end, depth in depths.items()}
+
+
+def named_shots(survey: SurveyFile, order: Order, words: str) -> list[int]:
     """The standing shots that the words name, or else the last that the crew could have seen."""
     standing = survey.standing()
-    if not order.text:
+    if not words:
         if not (seen := [shot for shot in standing if shot <= order.shots]):
-            raise BadInput(f"there is no shot to {order.name} yet.")
+            raise BadInput(f"there is no shot to {order.name.replace('depth', 'correct')} yet.")
         return seen[-1:]
-    return survey.chosen(order.text)
+    return survey.chosen(words)
 
 
 _ORDERS: dict[str, Callable[["Recorder", SurveyFile, Order], Result]] = {
@@ -157,6 +184,7 @@ _ORDERS: dict[str, Callable[["Recorder", SurveyFile, Order], Result]] = {
     "undo": _undo,
     "skip": _skip,
     "tie": _tie,
+    "depth": _depth,
     "test": lambda recorder, *_: recorder.preparations.test(recorder.until_halted()),
     "noise": lambda recorder, *_: recorder.preparations.noise(recorder.until_halted()),
 }

@@ -10,6 +10,7 @@ from acq.run.keeper import Keeper
 from acq.run.shooter import Shooter
 from acq.run.trucks import Meanwhile, Trucks
 from acq.run.winches import Winches
+from dsp.errors import BadInput
 
 Result = dict[str, Any]
 
@@ -23,11 +24,15 @@ class Preparations:
             keeper,
             daemon,
         )
-        self.tests_are_due = shooter.job.plan.shooting.tests
+        self.tests_are_due = shooter.job.plan.shooting.tests and trucks.can_test
         self.shot_since_test = False
 
     def test(self, meanwhile: Meanwhile) -> Result:
         daemon, job = self._daemon, self._shooter.job
+        if not self._trucks.can_test:
+            raise BadInput(
+                "an audio interface has no tests of its own. Use `ctl noise`, or `xwell audio` between runs."
+            )
         daemon.show(activity="testing the instruments")
         self._come_to_rest(meanwhile)
         tested = test_instruments(job, self._trucks, meanwhile)

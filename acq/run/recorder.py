@@ -141,7 +141,7 @@ class Recorder:
             self._shoot(planned)
         else:
             self._drain()
-            if self.job.plan.shooting.tests and self.preparations.shot_since_test:
+            if self.job.plan.shooting.tests and self.trucks.can_test and self.preparations.shot_since_test:
                 self.preparations.test(self.until_halted())
             self._end("finish")
 

@@ -1,22 +1,18 @@
-"""The two trucks working together: connecting to them, and making one record."""
+"""The two trucks working together to make one record."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from acq.errors import Fault, Spoiled
 from acq.plan.reading import Job
-from acq.run.limits import check_limits
 from acq.wire import messages as wire
-from acq.wire.link import Link
 from acq.wire.messages import Activity
 from acq.wire.tools import Reading, Receiver, Source, to_dac
 from dsp.arrays import Bools, Floats, Ints
-from dsp.errors import BadInput
 
 _LONGEST_POLL_S = 0.05
 _RECORDING_S, _STOPPING_S = 120, 60
@@ -35,29 +31,11 @@ class Meanwhile:
         return self.work()
 
 
-@contextmanager
-def connect(job: Job, source_port: str, receiver_port: str) -> Iterator["Trucks"]:
-    """However the block ends, the source is told to stop."""
-    if Path(source_port).resolve() == Path(receiver_port).resolve():
-        raise BadInput(f"--source and --receiver are both {source_port}. Each truck has its own port.")
-    with ExitStack() as stack:
-        links = [
-            stack.enter_context(closing(Link(name, port, job.plan.tool.baud)))
-            for name, port in (("source", source_port), ("receiver", receiver_port))
-        ]
-        try:
-            trucks = Trucks(Source(links[0]), Receiver(links[1]))
-        except Fault as fault:
-            raise BadInput(f"{fault} The plan's tool.baud is {job.plan.tool.baud}.") from None
-        check_limits(job, trucks.source, trucks.receiver)
-        stack.callback(trucks.make_safe)
-        yield trucks
-
-
 class Trucks:
     """A plan with fewer elements or channels than the tools have uses the deepest ones."""
 
-    def __init__(self, source: Source, receiver: Receiver) -> None:
+    def __init__(self, source: Source, receiver: Receiver, *, can_test: bool = True) -> None:
+        self.can_test = can_test  # an audio interface has neither test inputs nor a time break
         self.source, self.receiver = self.tools = source, receiver
         self.before_arming: Callable[[], None] = lambda: None  # the last word, which raises to keep the source silent
         self.instruments = f"{source.name}; {receiver.name}"

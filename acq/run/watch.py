@@ -2,6 +2,7 @@
 
 import time
 
+from acq.depth.gauges import NOWHERE
 from acq.plan.reading import Job
 from acq.run.daemon import Daemon
 from acq.run.trucks import Trucks
@@ -37,9 +38,16 @@ class Watch:
                     daemon.alarm(f"{end} {what}", None)
         if now - self._shown > _SHOWN_EVERY_S:
             self._shown = now
+            senses = any(tool.latest.temperature_100mc or tool.latest.pressure_kpa for tool in tools)
             daemon.show(
-                **dict(zip(("source_z", "receiver_z"), (round(z, 4) for z in self._winches.depths(job)), strict=True)),
-                temperatures_c=[tool.latest.temperature_100mc / 10 for tool in tools],
-                pressures_psi=[round(tool.latest.pressure_kpa / KPA_PER_PSI) for tool in tools],
+                **dict(
+                    zip(
+                        ("source_z", "receiver_z"),
+                        (round(z, 4) if z > NOWHERE / 2 else None for z in self._winches.depths(job)),
+                        strict=True,
+                    )
+                ),
+                temperatures_c=[tool.latest.temperature_100mc / 10 for tool in tools if senses],
+                pressures_psi=[round(tool.latest.pressure_kpa / KPA_PER_PSI) for tool in tools if senses],
                 retries=self._trucks.retries,
             )

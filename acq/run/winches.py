@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acq.depth.gauges import Told
 from acq.errors import Spoiled
 from acq.plan.reading import Job
 from acq.plan.wells import TIE_REACH_M
@@ -37,7 +38,9 @@ class _Winch:
 class Winches:
     """In a single well, the source's winch carries both tools."""
 
-    def __init__(self, trucks: Trucks, shifts: Mapping[str, float], prompt: Callable[[str], None]) -> None:
+    def __init__(
+        self, trucks: Trucks, shifts: Mapping[str, float], prompt: Callable[[str, Mapping[str, float]], None]
+    ) -> None:
         self._trucks, self._prompt = trucks, prompt
         self._winches = {end: _Winch(tool, shifts.get(end, 0.0)) for end, tool in zip(ENDS, trucks.tools, strict=True)}
         self.tied = set(shifts)
@@ -58,6 +61,9 @@ class Winches:
         self._winches[end].shift, self._winches[end].target = shift, math.nan
         self.tied.add(end)
 
+    def is_near(self, job: Job, end: str, depth: float, target: float) -> bool:
+        return abs(depth - target) <= _tolerance(job, end)
+
     def move(self, job: Job, targets: Mapping[str, float], meanwhile: Meanwhile, manner: str = "") -> None:
         """Run the winches at once. An operator is waited for however long it takes."""
         plan, limit_s = job.plan, 60.0
@@ -69,7 +75,7 @@ class Winches:
         }
 
         def is_there(end: str) -> bool:
-            return abs(self._winches[end].depth - targets[end]) <= _tolerance(job, end)
+            return self.is_near(job, end, self._winches[end].depth, targets[end])
 
         for end, winch in list(moving.items()):
             if winch.target == targets[end] and winch.tool.latest.activity == Activity.IDLE and is_there(end):
@@ -93,7 +99,11 @@ class Winches:
                     where = f"{plan.length(winch.depth)}, not {plan.length(targets[end])}"
                     raise Spoiled(f"{winch.tool.link.name} stopped at {where}. Check the winch.")
             asked = [self._request(job, end, targets[end], end in has_run) for end in moving if end in by_hand]
-            self._prompt(f"Bring {' and '.join(asked)}{manner}." if asked else "")
+            awaited = {
+                end: round(targets[end] - w.shift, 4) for end, w in moving.items() if isinstance(w.tool.gauge, Told)
+            }
+            then = " To fire there, press D on the dashboard or give `xwell ctl depth`." * bool(awaited)
+            self._prompt(f"Bring {' and '.join(asked)}{manner}.{then}" if asked else "", awaited)
             return not moving
 
         try:
@@ -101,7 +111,7 @@ class Winches:
                 arrived, meanwhile, limit_s, f"a tool is still moving after {limit_s:.0f} s. Check the winches."
             )
         finally:
-            self._prompt("")
+            self._prompt("", {})
 
     def require_still(self, job: Job) -> None:
         """The receiver's status must be fresh."""

@@ -19,7 +19,7 @@ LOG_LINES = 20  # in a status
 EDITS_A_REQUEST, EDITS_A_REPLY = 400, 20_000
 HEARTBEAT_S = 0.5
 KEEP_ALIVE_S = 2.0  # between the requests by which a dashboard shows that somebody is watching
-ORDERS = ("set", "reshoot", "skip", "undo", "test", "noise", "tie")  # commands that wait for the shot in hand
+ORDERS = ("set", "reshoot", "skip", "undo", "test", "noise", "tie", "depth")  # commands that wait for the shot in hand
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
@@ -37,6 +37,8 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     log: list[LogEntry] = []
     publish_port: int = 0
     prompt: str = ""
+    awaited: dict[str, float] = {}
+    watching: bool = False
     alarms: dict[str, str] = {}
     retired: list[int] = []
     skipped: int = 0

@@ -14,7 +14,7 @@ import numpy as np
 from acq.files import require_file
 from acq.survey import schema
 from acq.survey.shot import FIELDS, HEADER, Details, Drive, Edit, Flag, Mark, Outline, Record, Shot
-from dsp.arrays import Floats, Ints
+from dsp.arrays import Array, Floats, Ints
 from dsp.errors import BadInput
 
 _RETIRED = (  # with max(), SQLite takes the other columns from the row that has it
@@ -127,6 +127,14 @@ class SurveyFile:
         marks = self._query("SELECT mark FROM marks WHERE shot = ? ORDER BY id DESC LIMIT 1", number)
         retired = marks[0][0] if marks and Mark(marks[0][0]).retires else ""
         return replace(shot, crosstalk_visible=bool(shot.crosstalk_visible), retired=retired)
+
+    def headers(self, shot: int) -> Array:
+        """Quickly, and unchecked."""
+        return np.array(self._query(f"SELECT {', '.join(FIELDS)} FROM traces WHERE shot = ? ORDER BY id", shot), HEADER)
+
+    def timing(self, shot: int) -> tuple[float, str]:
+        """Its sample interval and wavelet."""
+        return tuple(self._query("SELECT sample_s, wavelet FROM shots WHERE number = ?", shot)[0])
 
     def records(self, shot: int) -> list[Record]:
         self._check_seal(shot)

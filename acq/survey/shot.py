@@ -100,6 +100,17 @@ class Setup(msgspec.Struct, frozen=True, omit_defaults=True):
     monitor_channel: int = 0
 
 
+class Origin(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Where in a watched folder a shot came from."""
+
+    name: str
+    part: int  # which record of that file, from 0
+    digest: str  # of its samples
+    turn: int = 0  # in a plan's order, from 1
+    is_corrected: bool = False  # by the crew, whose positions then outrank all others
+    unplaced: tuple[int, ...] = ()  # the traces that are auxiliary only for want of a depth
+
+
 class Details(msgspec.Struct, frozen=True, omit_defaults=True):
     """What the tools said at a shot. Each pair is the source's, then the array's."""
 
@@ -110,6 +121,7 @@ class Details(msgspec.Struct, frozen=True, omit_defaults=True):
     beam_deg: float = 0.0
     records: tuple[Setup, ...] = ()
     stacks: int = 0  # of an imported shot, where its file says
+    origin: Origin | None = None
 
 
 @dataclass(frozen=True, eq=False)

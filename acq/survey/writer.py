@@ -66,6 +66,11 @@ def _mark(db: sqlite3.Connection, marks: Mapping[int, Mark], cause: int | None) 
     db.executemany("INSERT INTO marks VALUES (NULL, ?, ?, ?, ?)", rows)
 
 
+def _add_edits(db: sqlite3.Connection, edits: Sequence[Edit]) -> None:
+    rows = [(time.time(), *msgspec.structs.astuple(edit)) for edit in edits]
+    db.executemany("INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+
+
 class Writer:
     """Appends to a survey, from any thread. With a `name`, it fills a new file that nobody reads until it is whole."""
 
@@ -111,6 +116,8 @@ class Writer:
         drive_id: int | None = None,
         details: Details | None = None,
         supersedes: Sequence[int] = (),
+        edits: Sequence[Edit] = (),
+        mark: Mark | None = None,
     ) -> None:
         """The shot with its traces and raw records, in the place of any that it supersedes: all or nothing."""
         blobs = [row.tobytes() for row in np.asarray(shot.samples, "<f4")]
@@ -135,6 +142,8 @@ class Writer:
             seal = schema.rows_crc(row for sql in schema.SEALED for row in db.execute(sql, (shot.number,)))
             db.execute("UPDATE details SET crc = ? WHERE shot = ?", (seal, shot.number))
             _mark(db, dict.fromkeys(supersedes, Mark.SUPERSEDED), shot.number)
+            _mark(db, {shot.number: mark} if mark else {}, None)
+            _add_edits(db, edits)
 
     def mark(self, marks: Mapping[int, Mark], cause: int | None = None) -> None:
         with self._transaction() as db:
@@ -148,8 +157,7 @@ class Writer:
     def add_edits(self, edits: Sequence[Edit]) -> int:
         """Returns how many the survey then has."""
         with self._transaction() as db:
-            rows = [(time.time(), *msgspec.structs.astuple(edit)) for edit in edits]
-            db.executemany("INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+            _add_edits(db, edits)
             return int(db.execute("SELECT coalesce(max(id), 0) FROM edits").fetchone()[0])
 
     def add_check(self, kind: str, result: Mapping[str, object]) -> None:

@@ -1,33 +1,20 @@
 """One serial port: a request out, its reply back, and the same request again if that fails."""
 
-import errno
 import math
-import os
 import random
 import time
 from contextlib import suppress
-
-import serial
 
 from acq.errors import Fault, Lost, Spoiled
 from acq.wire import frames
 from acq.wire.frames import Deframer, Frame
 from acq.wire.messages import Command, Result
-from dsp.errors import BadInput
+from acq.wire.ports import NOT_OPENED, UNPLUGGED, open_port, opening
 
 ATTEMPTS = 8
 _TURNAROUND_S = 0.25  # the longest that a tool may think before it replies
-_READ_S = 0.02
 _POOR = 3e-4  # damaged frames a byte
 _REMEMBERED_BYTES = 50_000  # over which the rate of damage is judged
-
-try:
-    import termios
-
-    _UNPLUGGED: tuple[type[Exception], ...] = (OSError, termios.error)  # SerialException is an OSError
-except ImportError:
-    _UNPLUGGED = (OSError,)
-_NOT_OPENED: tuple[type[Exception], ...] = (ValueError, *_UNPLUGGED)
 
 
 class Link:
@@ -41,15 +28,13 @@ class Link:
         self._sequence = random.getrandbits(16)  # so that a new host is not taken for the last one retrying
         self._bytes = self._failures = 0.0
         self._failures_in_a_row = 0
-        try:
-            self._port = self._open()
-        except _NOT_OPENED as error:
-            raise BadInput(f"--{name} {port}: {_why_not_open(error)}") from None
+        with opening(f"--{name} {port}"):
+            self._port = open_port(port, baud)
         self._is_open = True
 
     def close(self) -> None:
         self._is_open = False
-        with suppress(*_UNPLUGGED):
+        with suppress(*UNPLUGGED):
             self._port.close()
 
     def reopen(self) -> None:
@@ -57,8 +42,8 @@ class Link:
         self._bytes = self._failures = 0.0
         try:
             if not self._is_open:
-                self._port, self._is_open = self._open(), True
-        except _NOT_OPENED:
+                self._port, self._is_open = open_port(self._url, self._baud), True
+        except NOT_OPENED:
             raise Lost(f"{self.name} is unplugged. Check the cable.") from None
 
     def ask(self, command: Command, payload: bytes = b"", *, reply_bytes: int = 64, attempts: int = ATTEMPTS) -> bytes:
@@ -90,13 +75,6 @@ class Link:
         size = min(best, frames.block_bytes(self._baud)) >> self._failures_in_a_row
         return max(2, min(most, max(size, frames.LEAST_BLOCK_BYTES)))
 
-    def _open(self) -> serial.Serial:
-        port = serial.serial_for_url(self._url, self._baud, timeout=_READ_S, exclusive=True, do_not_open=True)
-        if not self._url.startswith("rfc2217"):
-            port.write_timeout = 1 + 2 * frames.block_bytes(self._baud) * self.byte_s
-        port.open()
-        return port
-
     def _request(self, command: Command, payload: bytes) -> bytes:
         self._sequence = (self._sequence + 1) % 65_536
         return frames.encode(Frame(self._sequence, command, payload))
@@ -108,7 +86,7 @@ class Link:
                 raise OSError("it is closed")
             self._port.write(request)
             reply = self._await(command | frames.REPLY, time.monotonic() + patience_s, hasty=hasty)
-        except _UNPLUGGED as error:
+        except UNPLUGGED as error:
             self.close()  # at once, or the system gives the device another name when it comes back
             raise Lost(f"{self.name} was lost during {command.name}. Check the cable ({error}).") from None
         sent = len(request) + (len(reply.payload) + 12 if reply else reply_bytes)
@@ -142,14 +120,3 @@ class Link:
         if reply.result != Result.OK:
             raise Spoiled(f"{self.name} refused {command.name}: {reply.payload.decode(errors='replace')}.")
         return reply.payload
-
-
-def _why_not_open(error: Exception) -> str:
-    number = getattr(error, "errno", None)
-    if number in (errno.EAGAIN, errno.EBUSY):
-        return "the port is busy. Stop the program that has it open, such as another `xwell acquire`."
-    if number == errno.ENOENT:
-        return "no such port. Check the cable and the name; `xwell sim` prints the simulator's."
-    if number == errno.EACCES:
-        return "the port is in use, or you may not open it. On Linux, join the group that owns it (often dialout)."
-    return f"it cannot be opened as a serial port ({os.strerror(number) if number else error}). Check the name."

@@ -3,16 +3,18 @@
 import struct
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
+from acq.depth.gauges import Gauge
 from acq.errors import Fault
 from acq.wire import frames, packing
 from acq.wire import messages as wire
-from acq.wire.link import ATTEMPTS, Link
-from acq.wire.messages import Command, Feature
+from acq.wire.driver import Driver
+from acq.wire.link import ATTEMPTS
+from acq.wire.messages import Activity, Command, Feature
 from dsp.arrays import Floats, Ints
 
 WATCHDOG_MS = 3000
@@ -24,12 +26,15 @@ def to_dac(drive: Floats) -> Ints:
 
 
 class Tool:
-    """What both tools do. `latest` is the status `heard` last, and `clock_s` the time that its clock has run."""
+    """What both tools do. `latest` is the status `heard` last, and `clock_s` the time that its clock has run.
 
-    def __init__(self, link: Link) -> None:
-        self.link, self.clock_s = link, 0.0
+    A `gauge` takes the place of its own counter, and with that of all that depends on it.
+    """
+
+    def __init__(self, link: Driver, gauge: Gauge | None = None) -> None:
+        self.link, self.gauge, self.clock_s = link, gauge, 0.0
         self.identity, self.name = self.greet()
-        self.latest = self._parse(wire.Status, link.ask(Command.STATUS))
+        self.latest = self._ask_status()
         self.heard = time.monotonic()
 
     def greet(self) -> tuple[wire.Identity, str]:
@@ -39,10 +44,10 @@ class Tool:
         return self._parse(wire.Identity, reply), reply[wire.Identity.size() :].decode(errors="replace")
 
     def has(self, feature: Feature) -> bool:
-        return bool(self.identity.features & feature)
+        return bool(self.identity.features & feature) and not (self.gauge and feature in Feature.WINCH | Feature.GAMMA)
 
     def status(self) -> wire.Status:
-        before, self.latest = self.latest, self._parse(wire.Status, self.link.ask(Command.STATUS))
+        before, self.latest = self.latest, self._ask_status()
         # A restart sets the clock back to 0.
         self.clock_s += (self.latest.clock_ms - before.clock_ms * (self.latest.clock_ms >= before.clock_ms)) / 1e3
         self.heard = time.monotonic()
@@ -64,6 +69,14 @@ class Tool:
             between()
             download.step()
         return download.counts
+
+    def _ask_status(self) -> wire.Status:
+        status = self._parse(wire.Status, self.link.ask(Command.STATUS))
+        if self.gauge is None:
+            return status
+        depth, is_moving = self.gauge.read()
+        activity = Activity.MOVING if is_moving and status.activity == Activity.IDLE else status.activity
+        return replace(status, depth_100um=round(depth * 1e4), activity=activity)
 
     def _parse(self, kind: type[P], reply: bytes, offset: int = 0) -> P:
         try:
@@ -153,8 +166,8 @@ class Reading:
 
 
 class Receiver(Tool):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, link: Driver, gauge: Gauge | None = None) -> None:
+        super().__init__(link, gauge)
         if self.identity.role == wire.Role.RECEIVER:
             self.limits = self._parse(wire.Limits, link.ask(Command.LIMITS))
 

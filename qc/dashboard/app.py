@@ -22,7 +22,7 @@ from acq.stream.messages import MAX_NOTE_CHARACTERS
 from dsp.errors import BadInput
 from qc.dashboard import status
 from qc.dashboard.charts import Colouring
-from qc.dashboard.cursor import Cursor, unit
+from qc.dashboard.cursor import Cursor, depth_question, unit
 from qc.dashboard.dialogs import Ask, Confirm, Keys
 from qc.dashboard.editor import Editor
 from qc.dashboard.gather import Look
@@ -38,7 +38,7 @@ _STEPS = {"zoom": (-6, 10), "depth_zoom": (0, 8), "gain": (-4, 20)}
 _QUESTIONS = {
     "start": "Arm the source and start? It will fire at each station without asking again.",
     "resume": "Arm the source and go on?",
-    "stop": "Stop after the firing in hand? The same `xwell acquire` resumes the survey later.",
+    "stop": "Stop after the shot in hand? The same command resumes the survey later.",
     "abort": "Switch the source off now, and give up the firing in hand?",
     "skip": "Skip the next shot?",
 }
@@ -59,6 +59,7 @@ class Dashboard(App[None]):
         key("X", "ask('abort')", "Switch the source off now, after asking", "Abort"),
         key("R", "reshoot", "Send the QC page's re-shoot list to the daemon", "Re-shoot list"),
         key("n", "note", "Write a note in the survey's log", "Note"),
+        key("D", "depth", "Give the depths that are asked for; or with `xwell watch`, correct this shot's", "Depths"),
         key("colon", "command", "Any command of `xwell ctl`, such as set stacks=8", shown=":"),
         key("f", "follow", "Follow the newest shot again", "Follow"),
         key("w", "warned", "The next shot that QC has found fault with", "Warning"),
@@ -200,8 +201,9 @@ class Dashboard(App[None]):
             "ask('start')": state == "ready",
             "pause": alive and state != "ready",
             "ask('stop')": alive,
-            "ask('abort')": state in ("running", "pausing", "stopping") and not (now and now.replay),
+            "ask('abort')": state in ("running", "pausing", "stopping") and not (now and (now.replay or now.watching)),
             "reshoot": records and bool(self.reshoot_list()),
+            "depth": records and bool(now and (now.awaited or (now.watching and self.drawn.shots))),
             "follow": self.cursor.held is not None,
             "warned": bool(self.drawn.findings),
         }
@@ -263,7 +265,7 @@ class Dashboard(App[None]):
             if yes:
                 self.action_send(name, text)
 
-        if self.drawn.status and self.drawn.status.replay:  # there is no source to arm
+        if (now := self.drawn.status) and (now.replay or (now.watching and name == "resume")):  # there is no source
             self.action_send(name, text)
         else:
             self.push_screen(Confirm(question or _QUESTIONS[name]), answered)
@@ -290,6 +292,14 @@ class Dashboard(App[None]):
                 self.action_send("note", text)
 
         self.push_screen(Ask("Note for the log"), answered)
+
+    def action_depth(self) -> None:
+        def answered(text: str | None) -> None:
+            if text:
+                self.action_send("depth", text)
+
+        title, words = depth_question(self.drawn, self.cursor)
+        self.push_screen(Ask(title, text=words), answered)
 
     def action_command(self) -> None:
         def answered(text: str | None) -> None:

@@ -129,3 +129,18 @@ def _same_station(view: View, sort: str) -> float:
 
 def _middle(view: View, shot: int) -> int:
     return view.shots[shot].first + view.shots[shot].count // 2
+
+
+def depth_question(view: View, cursor: Cursor) -> tuple[str, str]:
+    """A title, and words for the order `depth`: the depths that are asked for, or else those of the cursor's shot."""
+    name, metres = unit(view)
+    if view.status and view.status.awaited:
+        words = (f"{end}={depth / metres:.2f}" for end, depth in view.status.awaited.items())
+        return f"The source fires once the counters read, in {name}", " ".join(words)
+    trace = cursor.trace(view)
+    picks = view.picks[view.shot_of(trace).first :][: view.shot_of(trace).count]
+    data = picks[picks["is_data"]] if picks["is_data"].any() else picks
+    words = (f"{end}={round(data[f'{end}_z'][0] / metres, 3):.10g}" for end in ("source", "receiver"))
+    return f"Shots, and depths in {name} of the source and of channel 1", " ".join(
+        [str(picks["shot"][0]), *words, *["spacing="] * (not picks["is_data"].any())]
+    )

@@ -47,7 +47,7 @@ def figures(view: View) -> Table:
     table.add_column(no_wrap=True, overflow="ellipsis")
     if (status := view.status) is None:
         return table
-    outline, live = status.outline, status.state != ON_FILE and not status.replay
+    outline, live = status.outline, status.state != ON_FILE and not (status.replay or status.watching)
     poor = any(name.split()[-1] in ("link", "line") for name in status.alarms)
     tight = any(name.split()[-1] in ("space", "full", "saving") for name in status.alarms)
     rows = {

@@ -38,7 +38,7 @@ def is_alive(status: Status) -> bool:
 
 def headline(view: View, address: str | None, width: int) -> Text:
     if (status := view.status) is None:
-        waiting = f" at {address}. Start `xwell acquire` or `xwell replay`." if address else ""
+        waiting = f" at {address}. Start `xwell acquire`, `watch` or `replay`." if address else ""
         return Text.assemble((" WAITING FOR A DAEMON " if address else " OPENING ", _WAITING), waiting)
     outline, state = status.outline, "not updating" if view.problem else status.state
     depths = [
@@ -47,7 +47,13 @@ def headline(view: View, address: str | None, width: int) -> Text:
         if depth is not None
     ]
     tags = [
-        word for word, true in (("simulated", "simulated" in outline.instruments), ("replay", status.replay)) if true
+        word
+        for word, true in (
+            ("simulated", "simulated" in outline.instruments),
+            ("replay", status.replay),
+            ("watching", status.watching),
+        )
+        if true
     ]
     hint = {
         "ready": "press s to start",
@@ -99,7 +105,7 @@ def tabs(view: View, titles: Mapping[str, str], shown: str) -> Text:
 
 def footer(bindings: Sequence[Binding], width: int, *, is_paused: bool) -> Text:
     """As many as fit whole. Those that command the daemon come before those of the page."""
-    line, urgent = Text(), ("Keys", "Quit", "Start", "Pause", "Stop", "Abort", "Re-shoot list")
+    line, urgent = Text(), ("Keys", "Quit", "Start", "Pause", "Stop", "Abort", "Re-shoot list", "Depths")
     for binding in sorted(bindings, key=lambda binding: binding.description not in urgent):
         label = "Resume" if binding.description == "Pause" and is_paused else binding.description
         part = Text.assemble((f" {binding.key_display or binding.key}", "bold #ffb000"), f" {label} ")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _WITHOUT_WORDS = ("status", "start", "pause", "resume", "stop", "abort", "test", "noise")
 Name = Literal[
     "status", "start", "pause", "resume", "stop", "abort", "note", "set", "reshoot", "skip", "undo",
-    "test", "noise", "tie",
+    "test", "noise", "tie", "depth",
 ]  # fmt: skip
 
 
@@ -40,6 +40,8 @@ def ctl(
     test                         Test noise, offset, gain, polarity and the time break
     noise                        Listen to each hydrophone
     tie source|receiver [SHIFT]  Tie a counter to the well's gamma-ray log
+    depth [source=Z receiver=Z]  With audio: the tools are where they were asked for, or here
+    depth [SHOTS] KEY=Z...       With watch: correct source, receiver, spacing or separation
     """
     from acq.stream import client, messages
     from acq.stream.keys import ClientKey

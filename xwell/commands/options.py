@@ -23,6 +23,9 @@ KeyFile = Annotated[
     Path | None,
     typer.Option("--key", metavar="FILE", envvar="XWELL_KEY", help="Your .key_secret, for a daemon with --keys."),
 ]
+AudioDevice = Annotated[
+    str | None, typer.Option("--audio", metavar="DEVICE", help="An audio interface, as `xwell audio` lists it.")
+]
 Wait = Annotated[bool, typer.Option("--wait", help="Do nothing until told to start, by `xwell ctl` or the dashboard.")]
 Wavelet = Annotated[
     Literal["impulsive", "zero-phase", "envelope", "quadrature"] | None,

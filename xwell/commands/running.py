@@ -1,6 +1,7 @@
-"""xwell acquire and replay"""
+"""xwell acquire, watch and replay"""
 
 import sys
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from xwell import output
+from xwell.commands import options
 from xwell.commands.options import Address, KeysFolder, PlanFile, SurveyPath, Wait, number
 
 
@@ -21,11 +23,18 @@ def _report(address: str | None, event: dict[str, Any]) -> None:
         output.complain(f"{event['event'].upper()}: {event['text']}")
 
 
+def _port(about: str) -> Any:
+    return typer.Option(metavar="PORT", help=about)
+
+
 def acquire(
     plan: PlanFile,
-    source: Annotated[str, typer.Option(metavar="PORT", help="The source's serial port, or a pyserial URL.")],
-    receiver: Annotated[str, typer.Option(metavar="PORT", help="The receiver's.")],
     out: Annotated[Path, typer.Option(metavar="SURVEY", help="A new survey, or an unfinished one to resume.")],
+    source: Annotated[str | None, _port("The source's serial port, or a socket:// or rfc2217:// URL.")] = None,
+    receiver: Annotated[str | None, _port("The receiver's.")] = None,
+    audio: options.AudioDevice = None,
+    source_counter: Annotated[str | None, _port("A depth counter that prints text or WITS.")] = None,
+    receiver_counter: Annotated[str | None, _port("That of the other winch.")] = None,
     address: Address = None,
     keys: KeysFolder = None,
     wait: Wait = False,
@@ -34,13 +43,18 @@ def acquire(
     """Record a plan. It prints its events as JSON, with or without --json."""
     from acq.plan.reading import load_job
     from acq.run.acquire import acquire
+    from acq.run.equipment import Equipment
     from acq.stream.keys import Keys
+    from dsp.errors import BadInput
 
+    if [bool(source), bool(receiver)] != [audio is None] * 2:
+        raise BadInput("give both --source and --receiver, or else --audio.")
+    counters = {end: port for end, port in (("source", source_counter), ("receiver", receiver_counter)) if port}
     job = load_job(plan)
     try:
         acquire(
             job,
-            (source, receiver),
+            Equipment((source, receiver) if source and receiver else None, audio, counters),
             out,
             address,
             partial(_report, address),
@@ -51,6 +65,35 @@ def acquire(
         if out.exists():
             output.complain(f"interrupted. Every saved shot is safe in {out}; run the same command to resume.")
         raise
+
+
+def watch(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where a recorder saves SEG-2 or SEG-Y.")],
+    out: Annotated[Path, typer.Option(metavar="SURVEY", help="A new survey, or one to resume. Not in the folder.")],
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Give records the depths of its shots, in turn.")
+    ] = None,
+    geometry: options.Geometry = None,
+    separation: options.Separation = None,
+    header: options.Header = None,
+    locations: options.Locations = "standard",
+    units: options.FileUnits = None,
+    sample_us: options.SampleUs = None,
+    delay_ms: options.DelayMs = None,
+    wavelet: options.Wavelet = None,
+    address: Address = None,
+    keys: KeysFolder = None,
+    json: output.Json = False,
+) -> None:
+    """Take another recorder's files as it saves them, until interrupted. It prints its events as JSON."""
+    reading = options.reading(locals())
+    from acq.folder.watch import watch
+    from acq.plan.reading import load_job
+    from acq.stream.keys import Keys
+
+    job = load_job(plan) if plan else None
+    with suppress(KeyboardInterrupt):
+        watch(folder, out, reading, job, address, partial(_report, address), Keys(keys) if keys else None)
 
 
 def replay(

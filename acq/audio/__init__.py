@@ -1,0 +1,1 @@
+"""A multichannel audio interface as source and receiver."""

@@ -1,0 +1,1 @@
+"""Taking another recorder's files as it saves them."""

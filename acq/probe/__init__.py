@@ -1,0 +1,1 @@
+"""Holding a tool against the protocol's document."""
