@@ -7,7 +7,19 @@ from importlib import import_module
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the xwell command does
 
-PARTS = ("decoding", "survey", "picking", "health", "tomography", "peers", "files", "dashboard", "rig", "scale")
+PARTS = (
+    "decoding",
+    "survey",
+    "picking",
+    "health",
+    "tomography",
+    "peers",
+    "anisotropy",
+    "files",
+    "dashboard",
+    "rig",
+    "scale",
+)
 
 for part in [word for word in sys.argv[1:] if not word.startswith("--")] or PARTS:
     for result in import_module(f"bench.{part}").results():

@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from acq.plan.reading import Job
 from acq.units import METRES, Units
 from dsp.arrays import Floats
 from dsp.errors import BadInput
+from dsp.ti import Medium, Wave
 
 BASE_M_S = 4000.0
 # Each layer's top, as a share of the surveyed depths, and its velocity against the base.
@@ -33,6 +35,9 @@ class Layer(Section):
     density: float | None = Field(default=None, ge=500, le=8000)
     q: float = Field(default=_QUALITY, ge=5)
     qs: float | None = Field(default=None, ge=2.5)
+    epsilon: float = Field(default=0, ge=-0.3, le=1)
+    delta: float | None = Field(default=None, ge=-0.45, le=1)
+    gamma: float = Field(default=0, ge=-0.3, le=1)
     dip_deg: float = Field(default=0, ge=-60, le=60)
 
 
@@ -64,6 +69,7 @@ class Earth:
     q: Floats
     qs: Floats
     bodies: Floats  # rows of x, z, width, height and change
+    anisotropy: Floats  # rows of Thomsen's three, with which vp and vs are vertical
     contact: float = 1e-3
     tube_m_s: float = _TUBE_M_S
     tube_strength: float = 1.0
@@ -86,6 +92,9 @@ class Earth:
             q=np.array([layer.q for layer in layers]),
             qs=np.array([layer.qs or layer.q / 2 for layer in layers]),
             bodies=bodies.reshape(-1, 5),
+            anisotropy=np.array(
+                [(each.epsilon, each.epsilon if each.delta is None else each.delta, each.gamma) for each in layers]
+            ),
             contact=contact,
             tube_m_s=described.tube_velocity * metres if described.tube_velocity else _TUBE_M_S,
             tube_strength=described.tube_strength,
@@ -100,6 +109,14 @@ class Earth:
         lens = {"x": across / 2, "z": top + _LENS_DEPTH * height, "height": _LENS_HEIGHT * height}
         bodies = [Body(**lens, width=_LENS_WIDTH * across, change=_LENS_CONTRAST)] if across else []
         return cls.of(Description(units="m", layer=layers, body=bodies), _CONTACT * height)
+
+    @cached_property
+    def medium(self) -> Medium:
+        return Medium.from_thomsen(self.vp, self.vs, *self.anisotropy.T)
+
+    def level_velocity(self, wave: Wave) -> Floats:
+        factors = np.sqrt(1 + 2 * self.anisotropy.T)
+        return np.asarray({"P": self.vp * factors[0], "SV": self.vs, "SH": self.vs * factors[2]}[wave])
 
     def layered(self, values: Floats, x: Floats, z: Floats, contact: float = 0) -> Floats:
         """A property of the layers at these places, passing from each to the next over at least `contact`."""
@@ -150,6 +167,11 @@ def read_earth(path: Path) -> Earth:
             f"vp must be 300 to 9,000 m/s, and is read in {described.units} a second": (earth.vp < 300)
             | (earth.vp > 9000),
             "vs must be 0.05 to 0.85 times vp": (earth.vs > 0.85 * earth.vp) | (earth.vs < 0.05 * earth.vp),
+            "no stable rock has this epsilon, delta and gamma": ~earth.medium.is_physical,
+            "delta is so far above epsilon that SV folds at the axes, which is not traced": np.minimum(
+                *earth.medium.moveout("SV")
+            )
+            <= 0,
         }
         for why, layers in faults.items():
             if layers.any():

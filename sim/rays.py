@@ -1,17 +1,18 @@
 """The fast engine: rays through flat layers, for direct and head waves, primary reflections and tube waves.
 
 Amplitudes have a point source's spreading, and the plane-wave coefficients of fluids with each wave's own velocity. No
-wave converts between P and S. Bodies only delay the waves, by their mean along straight legs.
+wave converts between P and S. Bodies only delay the waves, by their mean along straight legs. In anisotropic
+layers the times are exact, and amplitudes are those of isotropic ones with the horizontal velocities.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Array, Bools, Floats
 from sim.arrivals import Arrivals
 from sim.earth import Earth
+from sim.layers import Rock
 
 WAVES = ("p", "s", "head", "reflections", "tube")
 _TUBE_CORNER_HZ, _TUBE_Q, _TUBE_COUPLING = 900.0, 100.0, 3.0
@@ -19,54 +20,16 @@ _NUDGE_M = 1e-3
 _FAINTEST, _MOST_ARRIVALS = 1e-3, 80
 
 
-@dataclass(frozen=True, eq=False)
-class _Rock:
-    """The layers as one kind of wave sees them."""
-
-    earth: Earth
-    velocity: Floats
-    quality: Floats
-    is_shear: bool
-
-    def layer_of(self, z: Floats) -> Array:
-        return np.searchsorted(self.earth.tops, z, "right")
-
-    def thicknesses(self, first: Floats, last: Floats) -> Floats:
-        """(paths, layers): how much of each layer lies between two depths."""
-        edges = np.r_[-np.inf, self.earth.tops, np.inf]
-        return np.asarray(
-            np.abs(np.diff(np.clip(edges, np.minimum(first, last)[:, None], np.maximum(first, last)[:, None])))
-        )
-
-    def pattern(self, layers: Array, cosines: Floats) -> Floats:
-        """Of a pressure in a borehole (Lee and Balch), by the cosine from its axis. A hydrophone hears alike."""
-        if self.is_shear:
-            return np.asarray(2 * cosines * np.sqrt(np.maximum(1 - cosines**2, 0)))
-        return np.asarray(1 - 2 * (self.earth.vs[layers] / self.earth.vp[layers] * cosines) ** 2)
-
-
 class _Paths:
     """Paths from `starts` by way of `turns` to `ends`, which are depths."""
 
-    def __init__(self, rock: _Rock, starts: Floats, turns: Floats, ends: Floats) -> None:
+    def __init__(self, rock: Rock, starts: Floats, turns: Floats, ends: Floats) -> None:
         self.rock, self.depths, self.rows = rock, (starts, turns, ends), np.arange(starts.size)
         self.first, self.last = rock.layer_of(starts), rock.layer_of(ends)
         self.thickness = rock.thicknesses(starts, turns) + rock.thicknesses(turns, ends)
         self.thickness[self.rows, self.first] += 1e-7  # so that a level ray has a layer to run in
         self.speeds = np.where(self.thickness > 0, rock.velocity, 0)
         self.fastest = self.speeds.max(axis=1)
-
-    def aim(self, distance: float) -> tuple[Floats, Floats]:
-        """Each ray's horizontal slowness, and its cosine from the vertical in each layer."""
-        ratios, tangents = self.speeds / self.fastest[:, None], np.zeros(self.rows.size)
-        for _ in range(60):  # distance is concave in the fastest layer's tangent, so Newton's steps never overshoot
-            roots = np.sqrt(1 + (1 - ratios**2) * tangents[:, None] ** 2)
-            short = distance - tangents * np.sum(self.thickness * ratios / roots, axis=1)
-            if np.all(short < 1e-7):
-                break
-            tangents += short / np.sum(self.thickness * ratios / roots**3, axis=1)
-        secants = np.hypot(1, tangents)
-        return tangents / secants / self.fastest, roots / secants[:, None]
 
     def strength(self, cosines: Floats) -> Floats:
         """Transmission through each boundary crossed, the rock at both ends, and both patterns."""
@@ -80,11 +43,6 @@ class _Paths:
         patterns = (rock.pattern(layers, cosines[self.rows, layers]) for layers in (self.first, self.last))
         ends_ratio = np.sqrt(impedance[self.last] / impedance[self.first])
         return np.asarray(np.prod(through**crossings, axis=1) * ends_ratio * next(patterns) * next(patterns))
-
-    def times(self, cosines: Floats) -> tuple[Floats, Floats]:
-        """The travel time, and its integral over Q."""
-        spent = self.thickness / cosines / self.rock.velocity
-        return spent.sum(axis=1), spent @ (1 / self.rock.quality)
 
     def slowed(self, source_x: float, distance: float) -> Floats:
         """The factor by which bodies lengthen each time."""
@@ -104,16 +62,16 @@ class Rays:
 
     def __init__(self, earth: Earth, waves: Collection[str], reference_hz: float) -> None:
         self._earth, self._waves, self._reference_hz = earth, waves, reference_hz
-        self._p, self._s = _Rock(earth, earth.vp, earth.q, False), _Rock(earth, earth.vs, earth.qs, True)
+        self._p, self._s = Rock(earth, "P"), Rock(earth, "SV")
 
     def arrivals(self, source_x: float, source_z: float, distance: float, receiver_z: float) -> Arrivals:
         """`distance` is horizontal."""
         ends = self._off_boundaries(np.array([source_z, receiver_z]))
         waves = [np.zeros((4, 0))]
-        for name, rock in (("p", self._p), ("s", self._s)):
+        for name, rock in (("p", self._p), ("s", self._s), ("sh", Rock(self._earth, "SH"))):
             if name in self._waves:
                 waves.append(self._direct(rock, source_x, ends[:1], distance, ends[1:]))
-            if name in self._waves or (name == "p" and "s" not in self._waves):
+            if name in self._waves or (name == "p" and not {"s", "sh"} & set(self._waves)):
                 waves.append(self._turning(rock, source_x, ends, distance))
         if "tube" in self._waves:
             waves.append(self._tube(source_x, ends, distance))
@@ -126,14 +84,14 @@ class Rays:
 
     def _off_boundaries(self, depths: Floats) -> Floats:
         """On a boundary, ray theory holds only from the slower side."""
-        for top, step in zip(self._earth.tops, np.diff(self._earth.vp), strict=True):
+        for top, step in zip(self._earth.tops, np.diff(self._p.velocity), strict=True):
             depths = np.where(np.abs(depths - top) < _NUDGE_M, top - np.copysign(_NUDGE_M, step), depths)
         return depths
 
-    def _direct(self, rock: _Rock, x: float, starts: Floats, distance: float, ends: Floats) -> Array:
+    def _direct(self, rock: Rock, x: float, starts: Floats, distance: float, ends: Floats) -> Array:
         return _transmitted(_Paths(rock, starts, ends, ends), x, distance)[0]
 
-    def _turning(self, rock: _Rock, x: float, ends: Floats, distance: float) -> Array:
+    def _turning(self, rock: Rock, x: float, ends: Floats, distance: float) -> Array:
         """From each boundary that is below both ends or above both: its reflection, and its head wave."""
         tops = self._earth.tops
         boundaries = np.flatnonzero((tops > ends.max()) | (tops < ends.min()))
@@ -146,7 +104,7 @@ class Rays:
             # Past the critical angle the root is −i times its size, which makes the wave beyond decay.
             ours, theirs = (np.conj(np.sqrt(rock.velocity[side] ** -2.0 - slowness**2 + 0j)) for side in (near, far))
             ours, theirs = ours * self._earth.density[far], theirs * self._earth.density[near]
-            reflected[1] *= (ours - theirs) / (ours + theirs) * (-1 if rock.is_shear else 1)
+            reflected[1] *= (ours - theirs) / (ours + theirs) * (-1 if rock.wave == "SV" else 1)
             waves.append(reflected)
         if "head" in self._waves and (faster := rock.velocity[far] > paths.fastest).any():
             waves.append(self._head(paths, x, distance, near, far, faster))
@@ -156,11 +114,10 @@ class Rays:
         """Brekhovskikh's head wave falls as 1 / frequency. Near the critical distance it is held below a reflection."""
         rock, near, far = every.rock, near[faster], far[faster]
         paths = _Paths(rock, *(depths[faster] for depths in every.depths))
-        sines = paths.speeds / rock.velocity[far, None]
-        cosines = np.sqrt(1 - sines**2)
-        along = distance - np.sum(paths.thickness * sines / cosines, axis=1)
+        ways, spent = rock.cross(paths.thickness, 1 / rock.velocity[far])
+        cosines, along = np.cos(np.arctan2(ways, paths.thickness)), distance - ways.sum(axis=1)
         exists, along = along > 0, np.maximum(along, 1e-9)
-        times, loss_s = paths.times(cosines)
+        times, loss_s = spent.sum(axis=1), spent @ (1 / rock.quality)
         index, density = rock.velocity[near] / rock.velocity[far], self._earth.density
         per_radian = 2 * index * rock.velocity[near] * density[near] / density[far] / (1 - index**2)
         most = 1 / np.hypot(distance, paths.thickness.sum(axis=1))
@@ -190,8 +147,8 @@ class Rays:
 
 def _transmitted(paths: _Paths, x: float, distance: float) -> tuple[Array, Floats]:
     """Rows of time, amplitude, loss and corner; and each ray's horizontal slowness."""
-    slowness, cosines = paths.aim(distance)
-    times, loss_s = paths.times(cosines)
+    slowness, cosines, spent = paths.rock.aim(paths.thickness, distance)
+    times, loss_s = spent.sum(axis=1), spent @ (1 / paths.rock.quality)
     widths = (np.sum(paths.thickness * paths.speeds / cosines**power, axis=1) for power in (1, 3))
     ends = cosines[paths.rows, paths.first] * cosines[paths.rows, paths.last]
     spreading = np.sqrt(next(widths) * next(widths) * ends) / paths.rock.velocity[paths.first]

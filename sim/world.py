@@ -51,8 +51,10 @@ class World:
         self._field = lru_cache(2048)(lambda z: TimeField(earth.velocity, self._distance, z, reach + self._tools))
         self._acoustic: Acoustic | None = None
         self._rays: Rays | None = None
-        if unknown := set(conditions.waves) - {*WAVES, "all"}:
-            raise BadInput(f"--waves {min(unknown)[:40]}: name any of {', '.join(WAVES)} with commas between, or all.")
+        if unknown := set(conditions.waves) - {*WAVES, "sh", "all"}:
+            raise BadInput(f"--waves {min(unknown)[:40]}: name any of {', '.join(WAVES)}, sh with commas, or all.")
+        if conditions.engine == "fd" and earth.anisotropy.any():
+            raise BadInput("epsilon, delta and gamma: finite differences are isotropic. Give --engine rays.")
         if conditions.engine == "fd":
             self._acoustic = self._grid(top, bottom)
         elif earth.slopes.any():

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +15,8 @@ from acq.plan.reading import load_job
 from acq.run.acquire import acquire
 from acq.stream.client import command
 from acq.stream.keys import ClientKey
+from acq.survey.shot import Edit
+from acq.survey.writer import Writer
 from dsp import BadInput
 from qc.picking.picker import pick_shot
 from sim.simulator import Simulator
@@ -70,6 +72,13 @@ def pick_errors(run):
 def read(path):
     with Survey(path) as survey:
         return list(survey)
+
+
+def add_head_wave(path):
+    """With an apparent velocity of 5,000 m/s at both wells."""
+    times = [(shot.number, (shot.headers["source_z"] + shot.headers["receiver_z"] - 950) / 5000) for shot in read(path)]
+    with closing(Writer(path)) as writer:
+        writer.add_edits([Edit(shot, n, "head", time) for shot, each in times for n, time in enumerate(each.tolist())])
 
 
 def true_times(world, headers):

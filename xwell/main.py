@@ -9,6 +9,7 @@ import typer
 import xwell
 from xwell import output
 from xwell.commands import (
+    anisotropy,
     control,
     demo,
     files,
@@ -47,7 +48,7 @@ for command in (
     demo.demo, signals.codes, simulating.sim, running.acquire, running.watch, watching.dash, running.replay,
     control.keys, testing.probe, testing.audio,
     files.import_, files.info, files.verify, files.export, signals.decode, judging.pick, judging.qc,
-    inverting.invert, reporting.report,
+    inverting.invert, anisotropy.headwave, anisotropy.elastic, reporting.report,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 app.command("ctl", context_settings={"ignore_unknown_options": True})(control.ctl)  # a shift may be negative

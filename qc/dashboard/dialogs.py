@@ -62,3 +62,19 @@ class Keys(ModalScreen[None]):
         box = VerticalScroll(Static(table), classes="dialog keys")
         box.border_title, box.border_subtitle = "Keys", "↑ ↓ scroll, Esc closes"
         yield box
+
+
+class Figures(ModalScreen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [("escape,q,enter", "dismiss")]
+
+    def __init__(self, title: str, rows: Sequence[Sequence[str]], warnings: Sequence[str]) -> None:
+        super().__init__()
+        self._title, self._rows, self._warnings = title, rows, warnings
+
+    def compose(self) -> ComposeResult:
+        table = Table.grid(padding=(0, 2))
+        for row in self._rows:
+            table.add_row(*map(Text, row))
+        box = VerticalScroll(Static(table), Static(Text("\n".join(self._warnings), "#ffb000")), classes="dialog keys")
+        box.border_title, box.border_subtitle = self._title, "Esc closes"
+        yield box

@@ -27,8 +27,11 @@ def tomogram(view: View, shown: str, rows: int, columns: int) -> Picture | Blank
     down, across = (y.centres(rows) * metres - grid.z) / grid.cell, (x.centres(columns) * metres - grid.x) / grid.cell
     places = np.array(np.meshgrid(down, across, indexing="ij")) - 0.5
     drawn = ndimage.map_coordinates(values, places, order=1, mode="nearest")
-    drawn[ndimage.map_coordinates(model.rays, places, order=0, mode="grid-constant") == 0] = np.nan
-    seen = values[(model.rays > 0) & np.isfinite(values)]
+    known = view.study.is_shown(shown)
+    drawn[ndimage.map_coordinates(known * 1, places, order=0, mode="grid-constant") == 0] = np.nan
+    seen = values[known & np.isfinite(values)]
+    if not seen.size:
+        return Blank(title, "The aperture is too narrow to resolve it.")
     scale = Scale.fitting(colours, np.r_[seen, -seen] if colours == "PRGn" else seen, of or " ")
     caption = f"RMS {model.rms * 1e3:.2g} ms" + (f", {out:,} out" if (out := model.outliers.sum()) else "")
     caption += f" · {model.used.sum():,} picks" * (columns > 30)
@@ -39,6 +42,8 @@ def tomogram(view: View, shown: str, rows: int, columns: int) -> Picture | Blank
         settings.method * (settings.method != "least-squares"),
         "curved" * settings.bends,
         "layers" * settings.is_layered,
+        "dipping" * (settings.model == "dipping"),
+        "elliptical" * settings.is_anisotropic,
         "statics" * settings.statics,
         "" if model.time_zero is None else f"time zero {model.time_zero * 1e3:+.2f} ms",
     ]

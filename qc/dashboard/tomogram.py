@@ -12,17 +12,20 @@ from textual.binding import BindingType
 
 from dsp.errors import BadInput
 from qc.dashboard import section
-from qc.dashboard.dialogs import Ask
+from qc.dashboard.dialogs import Ask, Figures
 from qc.dashboard.pages import Page, following, has_new_model, key
 from qc.dashboard.panel import Panel
+from qc.elastic.headwaves import Known, analyse, in_rows
+from qc.elastic.survey import completed, head_waves
 from qc.live.view import View
 from qc.tomo.looks import LOOKS
-from qc.tomo.settings import Method, Rays, Settings, Shape
+from qc.tomo.settings import Anisotropy, Method, Rays, Settings
 
-_CHOSEN = ("rays", "model", "method")
+_CHOSEN = ("rays", "model", "method", "anisotropy")
 _NOT_KEPT = re.compile(  # what the keys set, and files, which are written once
     r"--(solve-time-zero|statics)\s*"
-    r"|--(rays|model|method|out|residuals|zero-offset|singular-values|next-shots)[= ]+('[^']*'|\"[^\"]*\"|\S+)\s*"
+    r"|--(rays|model|method|anisotropy|out|residuals|zero-offset|singular-values|next-shots)"
+    r"[= ]+('[^']*'|\"[^\"]*\"|\S+)\s*"
 )
 
 
@@ -33,6 +36,8 @@ class TomogramPage(Page):
         key("C", "show(-1)"),
         key("b", "cycle('rays')", "Bend the rays, or keep them straight", "Bend"),
         key("l", "cycle('model')", "Layers or cells", "Layers"),
+        key("e", "cycle('anisotropy')", "Solve for elliptical anisotropy, or do not", "Anisotropy"),
+        key("h", "head_waves", "Analyse the head wave that was picked by hand"),
         key("m", "cycle('method')", "The next method", "Method"),
         key("t", "cycle('time_zero')", "Solve for time zero, or do not", "Time zero"),
         key("a", "cycle('statics')", "Solve for a static for each shot, or do not"),
@@ -72,14 +77,31 @@ class TomogramPage(Page):
         order = self.dash.follower.order
         choices: dict[str, tuple[Any, ...]] = {
             "rays": get_args(Rays),
-            "model": get_args(Shape),
+            "model": ("layers", "cells") if order.settings.model != "dipping" else ("dipping", "cells"),
+            "anisotropy": get_args(Anisotropy),
             "method": get_args(Method),
         }
         changes = {name: following(getattr(order.settings, name), choices.get(name, (False, True)))}
         if name == "method":  # what served the last one goes
-            changes |= {"edges": "sharp", "smoothing": None, "iterations": None, "boundaries": ()}
+            changes |= {"edges": "sharp", "smoothing": None, "iterations": None, "boundaries": (), "anisotropy": "none"}
+            changes |= {"model": "cells"} if order.settings.model == "dipping" else {}
             order = replace(order, extras=order.extras & {"statistics"})
-        self.dash.follower.set_order(replace(order, settings=replace(order.settings, **changes)))
+        changes |= {"method": "least-squares", "iterations": None, "boundaries": ()} if name == "anisotropy" else {}
+        settings = replace(order.settings, **changes)
+        self.dash.follower.set_order(
+            replace(order, settings=settings, is_elastic=order.is_elastic and settings.is_anisotropic)
+        )
+
+    def action_head_waves(self) -> None:
+        view, dash = self.dash.drawn, self.dash
+        logs = {end: log[:2] for end, log in dash.logs.items() if log[2]} | dict(dash.follower.order.logs)
+        try:
+            picks = head_waves(view.picks, view.table.horizons)
+            found, warnings = analyse(picks, completed(Known(), picks, view.model, logs))
+        except BadInput as refusal:
+            dash.tell(str(refusal), "Head waves")
+        else:
+            dash.push_screen(Figures("Head waves", in_rows(found), warnings))
 
     def action_options(self) -> None:
         def answered(words: str | None) -> None:

@@ -190,11 +190,11 @@ def tomogram(found: Study, logs: Mapping[str, Log], units: Units) -> Figure:
     return figure
 
 
-def trust(found: Study, units: Units) -> Figure:
+def maps(found: Study, names: tuple[str, ...], units: Units) -> Figure:
     figure = _figure(3.8)
-    for axes, name in zip(figure.subplots(1, 3), ("rays", "uncertainty_m_s", "checkerboard_percent"), strict=True):
+    for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
         draw_map(axes, found, name, units)
-        axes.set(aspect="auto", ylabel=f"depth, {units}" * (name == "rays"))
+        axes.set(aspect="auto", ylabel=f"depth, {units}" * (name == names[0]))
     return figure
 
 

@@ -14,11 +14,15 @@ from acq.formats.las import Log
 from acq.survey.reader import SurveyFile
 from acq.survey.shot import Span
 from acq.units import METRES
+from dsp.errors import BadInput
+from qc.elastic.headwaves import Known, analyse, in_rows
+from qc.elastic.survey import completed
 from qc.health.findings import ranges
 from qc.picking.picker import count_picked
 from qc.report import figures
 from qc.report.review import Review
 
+_TRUST = ("rays", "uncertainty_m_s", "checkerboard_percent")
 MAX_ROWS = 2000  # of the log, and of the shots to fire again
 
 
@@ -29,8 +33,13 @@ def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[s
     if count_picked(review.picks):
         pictures["picks"] = figures.pick_charts(review, units)
     if found:
-        pictures |= {"tomogram": figures.tomogram(found, logs, units), "trust": figures.trust(found, units)}
+        pictures |= {"tomogram": figures.tomogram(found, logs, units), "trust": figures.maps(found, _TRUST, units)}
         pictures["fits"] = figures.fits(found, units)
+        pictures |= (
+            {"anisotropy": figures.maps(found, ("velocity_z_m_s", "anisotropy_percent"), units)}
+            if "z_resolved" in found.maps
+            else {}
+        )
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -48,6 +57,7 @@ def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[s
         metres=METRES[units],
         job=_job(survey, review, info),
         settings=_settings(survey, info),
+        head_waves=_head_waves(review, logs),
         tests=survey.checks("test"),
         ties=survey.checks("tie"),
         reshoots=_reshoots(review, survey)[:MAX_ROWS],
@@ -60,6 +70,19 @@ def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[s
     )
     with whole_file(path) as partial:
         partial.write_text(page, "utf-8")
+
+
+def _head_waves(review: Review, logs: Mapping[str, Log]) -> tuple[list[list[str]], list[str]] | None:
+    if not (picks := review.head_waves).size:
+        return None
+    sonics = {end: log[:2] for end, log in logs.items() if log[2]}
+    try:
+        found, warnings = analyse(
+            picks, completed(Known(), picks, review.study.model if review.study else None, sonics)
+        )
+    except BadInput as refusal:
+        return [], [str(refusal)]
+    return in_rows(found), warnings
 
 
 def _clock(time: float) -> str:

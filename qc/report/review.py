@@ -11,6 +11,7 @@ from acq.survey.shot import Shot
 from acq.survey.verify import Verdict, verify
 from dsp.arrays import Array, Floats
 from dsp.errors import BadInput
+from qc.elastic.survey import head_waves
 from qc.health.findings import Finding, judge, ranges
 from qc.picking.picker import doubts
 from qc.picking.table import pick_survey
@@ -34,6 +35,7 @@ class Review:
     no_study: str  # why
     extra_shots: tuple[Array, Floats] | None  # as from `next_shots`
     test_failures: list[str]  # in the last instrument test
+    head_waves: Array  # as picked by hand
 
     @property
     def is_complete(self) -> bool:
@@ -109,7 +111,7 @@ def review(survey: SurveyFile, order: Order, progress: Callable[[int, int], None
             wavelets.add(shot.wavelet)
             progress(done, len(numbers))
 
-    picks, found, why, extra = pick_survey(shots(), survey.edits())[0], None, "", None
+    (picks, horizons), found, why, extra = pick_survey(shots(), survey.edits()), None, "", None
     findings, timely = judge(picks, survey.outline.units) if picks.size else [], picks.copy()
     for finding in findings:
         timely["time"][finding.traces if finding.kind in _MISTIMED else []] = np.nan
@@ -124,4 +126,4 @@ def review(survey: SurveyFile, order: Order, progress: Callable[[int, int], None
         with suppress(BadInput):
             extra = next_shots(found.picks, found.model, _NEXT_SHOTS)
     failures = [failure for test in survey.checks("test")[-1:] for failure in test["failures"]]
-    return Review(checked, picks, findings, found, why, extra, failures)
+    return Review(checked, picks, findings, found, why, extra, failures, head_waves(picks, horizons))

@@ -130,7 +130,8 @@ def misgivings(problem: Problem, state: State, weights: Floats, model: Model) ->
     """Whether rays bend, the rock is anisotropic, or time zero is off. One can pass for another, so one is named."""
     lengths, travel = distances(problem.picks), float(np.median(problem.travel))
     bending, is_odd = 0.0 if problem.bends else problem.bending(state), False
-    if lengths.size >= 2 * _FEW_PICKS and np.std(lengths) > _LEAST_LENGTH_SPREAD * np.mean(lengths) / 2:
+    is_tried = problem.stretch is None and lengths.size >= 2 * _FEW_PICKS
+    if is_tried and np.std(lengths) > _LEAST_LENGTH_SPREAD * np.mean(lengths) / 2:
         steep = np.median(1 / model.velocity) * lengths * np.sin(np.radians(steepness(problem.picks))) ** 2
         # Fine detail can hide it, and in a smooth model thin beds can mimic it, so each has its own test.
         for smoothing, better in ((_SMOOTH, _BETTER_IF_SMOOTH), (model.smoothing, _BETTER)):
@@ -155,9 +156,8 @@ def misgivings(problem: Problem, state: State, weights: Floats, model: Model) ->
         ]
     return [
         f"the residuals look anisotropic: rock that is {abs(slower):.0%} {'slower' if slower > 0 else 'faster'} "
-        "downward than sideways fits better, and this model turns that into false structure."
-        + " Times that are all early look the same."
-        * (not model.settings.time_zero)
+        "downward than sideways fits better, and this model turns that into false structure. "
+        "Use --anisotropy elliptical." + " Times that are all early look the same." * (not model.settings.time_zero)
     ]
 
 
@@ -169,5 +169,5 @@ def _refit(
     for _ in range(2):
         after = step(freed, after, weights, smoothing)
     (left, sizes), ratio = freed.offsets.split(after.misses, weights), after.slowness / problem.reference
-    rough = ratio @ (problem.roughness(smoothing, state.slowness) @ ratio)
+    rough = problem.roughness(smoothing, state.slowness).cost(ratio)
     return float(weights @ left**2 / weights.mean() + rough), float(sizes[-1]), after

@@ -24,7 +24,7 @@ def next_shots(picks: Array, model: Model, count: int) -> tuple[Array, Floats]:
     covariance = linalg.inv((shot.T @ (shot * weights[:, None]) + basis.T @ roughness @ basis).toarray())
 
     offers = _offers(picks[np.isfinite(picks["time"])], problem.picks, model.settings.angle_range)
-    rays = tracer(model.grid, offers, bends=problem.bends)(1 / model.velocity.ravel())
+    rays = tracer(model.grid, offers, bends=problem.bends)(1 / model.velocity.ravel(), problem.stretch).lengths
     rays = sparse.csr_array((by_layer(rays, model.grid.columns) if model.settings.is_layered else rays) @ scaled)
     on_cells = linalg.cholesky((basis.T @ basis).toarray(), lower=True)
     linked = rays @ covariance  # each offer's time with each node

@@ -3,6 +3,9 @@
 Times are found at the cells' corners by sweeping across the section and back. A ray is followed from its far end to
 the point on each next edge that Fermat's principle picks. Its time is then summed along it, so an error in the path
 costs only its square. The kernels measure in cells, and their arrays are (columns, rows).
+
+A cell with elliptical anisotropy is an isotropic one that is `stretch` times as tall. Without that array, numba
+compiles the kernels with a constant 1 in its place.
 """
 
 import numpy as np
@@ -11,7 +14,7 @@ from scipy import sparse
 from dsp.arrays import Array, Floats, Ints
 from dsp.jit import cores, kernel, share
 from qc.tomo.grid import Grid
-from qc.tomo.rays import count_segments, ends_on
+from qc.tomo.rays import Paths, count_segments, ends_on
 
 _NEVER = 1e30
 _SHARED = 8  # ends within one such part of a cell share a field of times
@@ -35,70 +38,83 @@ class Tracer:
         self._fans = np.unique(places[flipped][order], return_inverse=True)[1]
         self._back = None if np.all(np.diff(order) == 1) else np.argsort(order)
 
-    def __call__(self, slowness: Floats) -> sparse.csr_array:
-        """(rays, cells) in metres. A head wave counts in the faster of the two cells that it runs between."""
+    def __call__(self, slowness: Floats, stretch: Floats | None = None) -> Paths:
+        """A head wave counts in the faster of the two cells that it runs between."""
         grid, count = self._grid, len(self._ends)
         padded = np.pad(slowness.reshape(grid.shape).T / slowness.mean(), 1, constant_values=_NEVER).copy()
+        tall = None if stretch is None else np.pad(stretch.reshape(grid.shape).T, 1, constant_values=1).copy()
         pieces: dict[int, tuple[Ints, Floats]] = {}
         sizes = np.zeros(count, np.int32)
 
         def work(first: int, stop: int) -> None:
             longest = 8 * (grid.rows + grid.columns) + 16
             room = longest + min(stop - first, _BATCH) * (grid.columns + min(grid.rows, 2 * grid.columns))
-            cells, lengths = np.empty(room, np.int32), np.empty(room, np.float32)
+            cells, lengths = np.empty(room, np.int32), np.empty((1 + (tall is not None), room), np.float32)
             while first < stop:
-                part = slice(first, stop)
-                done, used = _trace(padded, self._ends[part], self._fans[part], longest, sizes[part], cells, lengths)
-                pieces[first], first = (cells[:used].copy(), lengths[:used] * np.float32(grid.cell)), first + done
+                ends, fans, found = self._ends[first:stop], self._fans[first:stop], sizes[first:stop]
+                done, used = _trace(padded, tall, ends, fans, longest, found, cells, lengths)
+                pieces[first], first = (cells[:used].copy(), lengths[:, :used] * np.float32(grid.cell)), first + done
 
         share(work, count, cores())
-        cells, lengths = (np.concatenate([pieces[first][n] for first in sorted(pieces)]) for n in (0, 1))
+        cells, lengths = (np.concatenate([pieces[first][n] for first in sorted(pieces)], axis=-1) for n in (0, 1))
         pieces.clear()
         starts = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int32)
-        rays = sparse.csr_array((lengths, cells, starts), shape=(count, slowness.size))
-        return rays if self._back is None else rays[self._back]
+        made = [sparse.csr_array((each, cells, starts), shape=(count, slowness.size)) for each in lengths]
+        return Paths(*(made if self._back is None else [each[self._back] for each in made]))
 
 
 @kernel
-def _through(near: float, far: float, slowness: float) -> float:
-    """The time at a corner, by way of an opposite edge whose ends have these times."""
+def _tall(stretch: Floats | None, i: int, j: int) -> float:
+    if stretch is None:
+        return 1.0
+    return float(stretch[i, j])
+
+
+@kernel
+def _through(near: float, far: float, slowness: float, away: float) -> float:
+    """The time at a corner, by way of an edge `away` of its own lengths off, whose ends have these times."""
     drop = near - far
     if drop <= 0:
-        return near + slowness
-    if drop >= slowness * np.sqrt(0.5):
-        return float(far + slowness * np.sqrt(2.0))
+        return near + slowness * away
+    diagonal = np.sqrt(1 + away * away)
+    if drop * diagonal >= slowness:
+        return float(far + slowness * diagonal)
     root = np.sqrt(slowness * slowness - drop * drop)
     # Times along the edge sag below a straight line, as a wavefront of about this radius does.
-    return float(near + root - drop * (root - drop) / (2 * far + slowness))
+    return float(near + root * away - drop * away * (root - drop * away) / (2 * far + slowness))
 
 
 @kernel
-def _march(times: Floats, slowness: Floats, step: int) -> float:
+def _march(times: Floats, slowness: Floats, stretch: Floats | None, step: int) -> float:
     """Carry the times from column to column in one direction. Returns the most that any has fallen."""
     columns, rows, fallen = times.shape[0], times.shape[1] - 1, 0.0
     for i in range(1 if step > 0 else columns - 2, columns if step > 0 else -1, step):
         here, before = times[i], times[i - step]
-        behind, ahead = slowness[i + (step < 0)], slowness[i + (step > 0)]  # cell j lies above corner j
+        back, on = i + (step < 0), i + (step > 0)
+        behind, ahead = slowness[back], slowness[on]  # cell j lies above corner j
         for j in range(rows + 1):
             up, down, time = before[max(j - 1, 0)], before[min(j + 1, rows)], here[j]
             if min(up, down, before[j]) < time:
                 time = min(time, before[j] + min(behind[j], behind[j + 1]))
                 if up < before[j]:
-                    time = min(time, _through(before[j], up, behind[j]))
+                    tall = _tall(stretch, back, j)
+                    time = min(time, _through(before[j], up, behind[j] * tall, 1 / tall))
                 if down < before[j]:
-                    time = min(time, _through(before[j], down, behind[j + 1]))
+                    tall = _tall(stretch, back, j + 1)
+                    time = min(time, _through(before[j], down, behind[j + 1] * tall, 1 / tall))
                 fallen, here[j] = max(fallen, here[j] - time), time
         for way in (1, -1):
             for j in range(1 if way > 0 else rows - 1, rows + 1 if way > 0 else -1, way):
                 last, cell = here[j - way], j + (way < 0)
                 if last < here[j]:
-                    time = min(here[j], last + ahead[cell], _through(last, before[j - way], behind[cell]))
+                    time = _through(last, before[j - way], behind[cell], _tall(stretch, back, cell))
+                    time = min(time, here[j], last + ahead[cell] * _tall(stretch, on, cell))
                     fallen, here[j] = max(fallen, here[j] - time), time
     return fallen
 
 
 @kernel
-def _spread(times: Floats, slowness: Floats, x: float, z: float) -> None:
+def _spread(times: Floats, slowness: Floats, stretch: Floats | None, x: float, z: float) -> None:
     """Fill in the time from (x, z) to every corner."""
     times[:] = _NEVER
     columns, rows = times.shape[0] - 1, times.shape[1] - 1
@@ -107,11 +123,12 @@ def _spread(times: Floats, slowness: Floats, x: float, z: float) -> None:
             left, top, slowest = min(int(min(x, i)), columns - 1), min(int(min(z, j)), rows - 1), 0.0
             for a in range(left, max(left + 1, int(np.ceil(max(x, i))))):
                 for b in range(top, max(top + 1, int(np.ceil(max(z, j))))):
-                    slowest = max(slowest, slowness[a + 1, b + 1])
-            times[i, j] = slowest * np.sqrt((i - x) ** 2 + (j - z) ** 2)
+                    length = np.sqrt((i - x) ** 2 + (_tall(stretch, a + 1, b + 1) * (j - z)) ** 2)
+                    slowest = max(slowest, slowness[a + 1, b + 1] * length)
+            times[i, j] = slowest
     step = 1 if x < columns / 2 else -1
     for sweep in range(_MOST_SWEEPS):
-        fallen = _march(times, slowness, step)
+        fallen = _march(times, slowness, stretch, step)
         if sweep and fallen < 0.02:
             break
         step = -step
@@ -126,7 +143,7 @@ def _best_on_edge(first: float, last: float, along: float, off: float, slowness:
         at, sag = 0.0 if rise > 0 else 1.0, 0.0
     else:
         sag = spare / (first + last + 0.2 * slowness)
-        slope = rise - sag * (1 - 2 * along) * (1 - off)
+        slope = rise - sag * (1 - 2 * along) * max(1 - off, 0.0)
         at = min(max(along - slope * off / np.sqrt(max(slowness * slowness - slope * slope, 1e-12)), 0.0), 1.0)
         length = np.sqrt(off * off + (at - along) ** 2)
         slope = rise - sag * (1 - 2 * at) + slowness * (at - along) / length
@@ -137,7 +154,15 @@ def _best_on_edge(first: float, last: float, along: float, off: float, slowness:
 
 @kernel
 def _follow(
-    times: Floats, slowness: Floats, ends: Floats, origin: Floats, cells: Ints, lengths: Floats, used: int, stop: int
+    times: Floats,
+    slowness: Floats,
+    stretch: Floats | None,
+    ends: Floats,
+    origin: Floats,
+    cells: Ints,
+    lengths: Floats,
+    used: int,
+    stop: int,
 ) -> int:
     """Add one ray's segments after those `used`, and return how many there then are."""
     columns, rows, x, z, left = times.shape[0] - 1, times.shape[1] - 1, ends[2], ends[3], -1
@@ -147,9 +172,9 @@ def _follow(
             for j in range(max(0, int(z - _ON_LINE)), min(rows - 1, int(z + _ON_LINE)) + 1):
                 if j * columns + i == left:
                     continue
-                s = slowness[i + 1, j + 1]
+                s, tall = slowness[i + 1, j + 1], _tall(stretch, i + 1, j + 1)
                 if i <= origin[0] <= i + 1 and j <= origin[1] <= j + 1:
-                    time = 0.9 * s * np.sqrt((x - origin[0]) ** 2 + (z - origin[1]) ** 2)  # edges here mislead
+                    time = 0.9 * s * np.sqrt((x - origin[0]) ** 2 + (tall * (z - origin[1])) ** 2)  # edges here mislead
                     if time < best:
                         best, to_x, to_z, cell, is_home = time, ends[0], ends[1], j * columns + i, True
                 # Only the two edges that meet at the earliest corner are worth trying, and any that a tie adds.
@@ -157,10 +182,10 @@ def _follow(
                 for side in range(2):
                     first, last, off = times[i + side, j], times[i + side, j + 1], abs(i + side - x)
                     if off > _ON_LINE and min(first, last) <= latest and min(first, last) + s * off < best + 0.3 * s:
-                        time, at = _best_on_edge(first, last, z - j, off, s)
+                        time, at = _best_on_edge(first, last, z - j, off / tall, s * tall)
                         if time < best:
                             best, to_x, to_z, cell, is_home = time, float(i + side), j + at, j * columns + i, False
-                    first, last, off = times[i, j + side], times[i + 1, j + side], abs(j + side - z)
+                    first, last, off = times[i, j + side], times[i + 1, j + side], abs(j + side - z) * tall
                     if off > _ON_LINE and min(first, last) <= latest and min(first, last) + s * off < best + 0.3 * s:
                         time, at = _best_on_edge(first, last, x - i, off, s)
                         if time < best:
@@ -170,15 +195,25 @@ def _follow(
             continue
         if used == stop - 1:
             to_x, to_z, is_home = ends[0], ends[1], True
-        cells[used], lengths[used] = cell, np.sqrt((to_x - x) ** 2 + (to_z - z) ** 2)
-        x, z, left, used = to_x, to_z, cell if lengths[used] > 0.3 else -1, used + 1  # a short step may be undone
+        down = (_tall(stretch, cell % columns + 1, cell // columns + 1) * (to_z - z)) ** 2
+        length = np.sqrt((to_x - x) ** 2 + down)
+        lengths[-1, used] = down / max(length, 1e-12)
+        cells[used], lengths[0, used] = cell, length
+        x, z, left, used = to_x, to_z, cell if length > 0.3 else -1, used + 1  # a short step may be undone
         if is_home:
             return used
 
 
 @kernel
 def _trace(
-    slowness: Floats, ends: Floats, fans: Ints, longest: int, sizes: Ints, cells: Ints, lengths: Floats
+    slowness: Floats,
+    stretch: Floats | None,
+    ends: Floats,
+    fans: Ints,
+    longest: int,
+    sizes: Ints,
+    cells: Ints,
+    lengths: Floats,
 ) -> tuple[int, int]:
     """As many rays as there is room for. Returns their number, and that of their segments."""
     times, used, origin = np.empty((slowness.shape[0] - 1, slowness.shape[1] - 1)), 0, ends[0]
@@ -187,7 +222,7 @@ def _trace(
             return ray, used
         if ray == 0 or fans[ray] != fans[ray - 1]:
             origin = ends[ray]
-            _spread(times, slowness, origin[0], origin[1])
-        now = _follow(times, slowness, ends[ray], origin, cells, lengths, used, used + longest)
+            _spread(times, slowness, stretch, origin[0], origin[1])
+        now = _follow(times, slowness, stretch, ends[ray], origin, cells, lengths, used, used + longest)
         sizes[ray], used = now - used, now
     return len(ends), used

@@ -20,13 +20,13 @@ def step(problem: Problem, state: State, weights: Floats, smoothing: float) -> S
     """Gauss and Newton's, shortened until it does some good."""
     weights, ratio = weights / weights.mean(), state.slowness / problem.reference
     roughness = problem.roughness(smoothing, state.slowness)
-    pull = across(state.rays, weights * problem.residuals(state, weights)) * problem.reference - roughness @ ratio
+    pull = across(state.rays, weights * problem.residuals(state, weights)) * problem.reference - roughness @ (ratio - 1)
     pinned = state.slowness == np.where(pull > 0, problem.bounds[1], problem.bounds[0])
     change = Solver(state.rays, problem.reference, weights, roughness, problem.offsets, pinned).solve(pull, _TOLERANCE)
 
     def cost(state: State) -> float:
-        ratio = state.slowness / problem.reference
-        return float((weights * state.misses) @ problem.residuals(state, weights) + ratio @ (roughness @ ratio))
+        misfit = (weights * state.misses) @ problem.residuals(state, weights)
+        return float(misfit + roughness.cost(state.slowness / problem.reference))
 
     before, change = cost(state), np.where(pinned, 0, change / ratio)
     for share in (1, 0.4, 0.15):
@@ -53,7 +53,7 @@ def descend(problem: Problem, state: State, weights: Floats, smoothing: float) -
     return state, weights
 
 
-def _held_out(picks: Array) -> Bools:
+def held_out(picks: Array) -> Bools:
     """Whole stations where there are enough, since picks that share one share its errors of depth and timing."""
     stations = [station_numbers(picks[end]) for end in ("source_z", "receiver_z")]
     held = (stations[0] % _EVERY == 3) | (stations[1] % _EVERY == 7)
@@ -69,7 +69,7 @@ def search(problem: Problem, state: State, weights: Floats) -> tuple[float, Stat
     are fitted to their stated errors. Straight rays need more progress once the bending that they ignore explains much
     of the misfit. The best step is the smoothest that predicts the held-out picks nearly as well as any.
     """
-    held, errors, fitted, is_bent = _held_out(problem.picks), problem.errors, False, False
+    held, errors, fitted, is_bent = held_out(problem.picks), problem.errors, False, False
     steps, missed = [(_FEATURELESS, state.slowness, weights)], [problem.residuals(state, weights * ~held)[held]]
     for smoothing in _LADDER:
         state, weights = refine(problem, state, weights, smoothing, ~held)

@@ -9,7 +9,7 @@ from acq.survey.shot import Span
 from dsp.arrays import Array, Bools, Floats
 from dsp.errors import BadInput
 from qc.picking.picker import PICK
-from qc.tomo import algebraic, checks, stripping
+from qc.tomo import algebraic, checks, dipping, elliptical, stripping, vertical
 from qc.tomo.fit import least_squares
 from qc.tomo.grid import Grid
 from qc.tomo.model import Model
@@ -57,20 +57,26 @@ def invert(
     uniform = checks.uniform_slowness(chosen, settings)
     start = np.full(grid.shape, uniform) if start is None else start
     problem = Problem(chosen, grid, settings, start)
-    previous = previous if settings.method == "least-squares" else None
-    state = problem.state(problem.unknowns(1 / previous.velocity) if previous else problem.reference)
-    state, about = _run(problem, state, previous)
+    previous = previous if settings.method == "least-squares" and settings.model != "dipping" else None
+    if settings.is_anisotropic:
+        state, about = elliptical.fit(problem, previous)
+    else:
+        state = problem.state(problem.unknowns(1 / previous.velocity) if previous else problem.reference)
+        state, about = _run(problem, state, previous)
     weights = problem.final_weights(state)
     model = replace(_describe(picks, usable, problem, state, weights, start), **about)
     misgivings = previous.misgivings if previous else tuple(checks.misgivings(problem, state, weights, model))
-    return replace(model, doubts=(*checks.doubts(picks, problem, model), *model.doubts), misgivings=misgivings)
+    model = replace(model, misgivings=misgivings)
+    model = dipping.from_cells(picks, model) if settings.model == "dipping" else model
+    model = replace(model, doubts=(*checks.doubts(picks, problem, model), *model.doubts))
+    return vertical.described(picks, model) if settings.is_anisotropic else model
 
 
 def warm_up() -> None:
     """Compile the kernels before the first shot needs them."""
     grid, picks = Grid(0.0, 0.0, 1.0, 1, 1), np.zeros(1, PICK)
     for bends in (False, True):
-        rays = tracer(grid, picks, bends=bends)(np.ones(1))
+        rays = tracer(grid, picks, bends=bends)(np.ones(1), None).lengths
         across(rays, along(rays, np.ones(1)))
 
 
@@ -97,7 +103,7 @@ def _describe(picks: Array, usable: Bools, problem: Problem, state: State, weigh
     ends = ends_on(grid, picks)
     unpicked = ~usable & np.all((ends > -1e-6) & (ends < np.array(2 * (grid.columns, grid.rows)) + 1e-6), axis=1)
     if unpicked.any():
-        rays = tracer(grid, picks[unpicked], bends=settings.bends)(slowness.ravel())
+        rays = tracer(grid, picks[unpicked], bends=settings.bends)(slowness.ravel(), problem.stretch).lengths
         modelled[unpicked] = along(rays, slowness.ravel()) + zero
     rays = problem.cell_rays(slowness.ravel()) if settings.is_layered else state.rays
     crossings = across(rays, (weights > 0).astype(float), power=0).astype(int).reshape(grid.shape)

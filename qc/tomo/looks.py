@@ -18,8 +18,14 @@ class Look(NamedTuple):
         return values * METRES[units] ** power, self.unit.replace("m", units)
 
 
+VERTICAL = ("velocity_z_m_s", "anisotropy_percent", "v33_m_s", "epsilon", "delta")  # blank where it is not resolved
 LOOKS = {
     "velocity_m_s": Look("Velocity", "viridis", "m/s"),
+    "velocity_z_m_s": Look("Vertical (NMO)", "viridis", "m/s"),
+    "anisotropy_percent": Look("Anisotropy", "PRGn", "%"),
+    "v33_m_s": Look("True vertical", "viridis", "m/s"),
+    "epsilon": Look("Epsilon", "PRGn", ""),
+    "delta": Look("Delta", "PRGn", ""),
     "change_percent": Look("Change", "PRGn", "%"),
     "velocity_s_m_s": Look("S velocity", "viridis", "m/s"),
     "vp_vs": Look("Vp/Vs", "cividis", ""),

@@ -1,6 +1,8 @@
 """A velocity model, and how it fits its picks."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,10 @@ class Model:
     smoothing: float | None = None
     iterations: int | None = None
     layers: Floats | None = None  # rows of top, bottom and velocity
+    stretch: Floats | None = None  # `velocity`, which is then horizontal, over the vertical one
+    stiffness: float | None = None  # the smoothing of the stretch, as a multiple of that of the velocity
+    figures: Mapping[str, Any] = field(default_factory=dict)  # in the edges' units
+    maps: Mapping[str, Floats] = field(default_factory=dict)  # any others, by their column's name
     doubts: tuple[str, ...] = ()
     misgivings: tuple[str, ...] = ()  # those that take another fit to find, and that a correction keeps
 
@@ -53,7 +59,7 @@ class Model:
     def posed(self, picks: Array) -> tuple[Problem, State, Floats]:
         """The problem of its used picks, their rays through it, and their weights with a mean of 1."""
         problem, weights = (
-            Problem(picks[: self.used.size][self.used], self.grid, self.settings, self.start),
+            Problem(picks[: self.used.size][self.used], self.grid, self.settings, self.start, self.stretch),
             self.weights[self.used],
         )
         return problem, problem.state(problem.unknowns(1 / self.velocity)), weights / weights.mean()

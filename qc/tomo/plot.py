@@ -40,12 +40,14 @@ def plot(path: Path, found: Study, title: str) -> None:
 
 
 def draw_map(axes: Axes, found: Study, name: str, units: Units = "m") -> None:
-    """Cells that no ray crosses are grey."""
+    """Cells that the rays say nothing of are grey."""
     grid, look, metres = found.model.grid, LOOKS[name], METRES[units]
-    values, unit = look.scaled(np.where(found.model.rays > 0, found.maps[name], np.nan), units)
+    values, unit = look.scaled(np.where(found.is_shown(name), found.maps[name], np.nan), units)
     low, high = np.nanquantile(values, (0.005, 0.995)) if np.isfinite(values).any() else (0, 1)
     middle = 0 if look.colours == "PRGn" else (low + high) / 2
-    reach = max(high - middle, middle - low, 0.01 * abs(middle), 1e-6)  # so that a uniform earth looks uniform
+    reach = max(
+        high - middle, middle - low, 0.01 * abs(middle), 1e-6, 5.0 * (name == "anisotropy_percent")
+    )  # so that a uniform earth looks uniform
     left, right, bottom, top = (
         np.array([grid.x, grid.x + grid.columns * grid.cell, grid.z + grid.rows * grid.cell, grid.z]) / metres
     )

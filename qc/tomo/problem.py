@@ -17,7 +17,7 @@ from qc.tomo.eikonal import Tracer
 from qc.tomo.grid import Grid
 from qc.tomo.offsets import Offsets
 from qc.tomo.products import along, by_layer
-from qc.tomo.rays import path_lengths
+from qc.tomo.rays import Paths, path_lengths, stretched
 from qc.tomo.roughness import Roughness
 from qc.tomo.settings import Settings
 
@@ -40,9 +40,15 @@ class State:
 
 
 class Problem:
-    """Every pick has a time and a length. `reference` is (rows, columns) of the slowness that smoothing keeps to."""
+    """Every pick has a time and a length. `reference` is (rows, columns) of the slowness that smoothing keeps to.
 
-    def __init__(self, picks: Array, grid: Grid, settings: Settings, reference: Floats) -> None:
+    Slowness is horizontal, and any `stretch` is each cell's horizontal velocity over its vertical one.
+    """
+
+    def __init__(
+        self, picks: Array, grid: Grid, settings: Settings, reference: Floats, stretch: Floats | None = None
+    ) -> None:
+        self.stretch = None if stretch is None else stretch.ravel()
         self.picks, self.grid, self.settings, self.bends = picks, grid, settings, settings.bends
         self.shape = grid.rows, 1 if settings.is_layered else grid.columns
         self.reference = self.unknowns(reference)
@@ -52,7 +58,10 @@ class Problem:
         self.offsets = Offsets((np.ones(picks.size),) * settings.time_zero, shots(picks) if settings.statics else None)
         low, high = settings.velocity_range or (1e-9, 1e12)
         self.bounds = 1 / high, 1 / low
-        self.cell_rays = tracer(grid, picks, bends=settings.bends)
+        self.trace = tracer(grid, picks, bends=settings.bends)
+
+    def cell_rays(self, slowness: Floats) -> sparse.csr_array:
+        return self.trace(slowness, self.stretch).lengths
 
     def unknowns(self, cells: Floats) -> Floats:
         return np.asarray(cells.reshape(*self.shape, -1).mean(axis=2).ravel())
@@ -85,7 +94,8 @@ class Problem:
     def bending(self, state: State) -> float:
         """By how much curved rays beat straight ones through a model: the RMS over a few fans, in seconds."""
         some, slowness = self._sample, self.cells(state.slowness).ravel()
-        early = along(path_lengths(self.grid, some), slowness) - along(Tracer(self.grid, some)(slowness), slowness)
+        paths = (tracer(self.grid, some, bends=bends)(slowness, self.stretch).lengths for bends in (False, True))
+        early = along(next(paths), slowness) - along(next(paths), slowness)
         return float(np.sqrt(np.mean(np.maximum(early, 0) ** 2)))
 
     def linear(self, shape: Floats | None = None) -> "Problem":
@@ -110,6 +120,12 @@ class Problem:
         company = _BENEFIT_OF_COMPANY * np.maximum(_OUTLIER * shared, _PLAUSIBLE * self.travel)
         badness = np.maximum(own / limits, np.abs(residuals) / np.maximum(company, _OUTLIER * self.errors))
         return (shared / sigmas) ** 2 / (1 + badness**2) ** 2, badness > 1
+
+    def likeness(self, residuals: Floats) -> float:
+        """Their correlation with the mean of their neighbours'. It is about 0 if only noise is left."""
+        clipped = np.clip(residuals, *np.quantile(residuals, (0.02, 0.98)))
+        around = clipped[self._neighbours[:, 1:]].mean(axis=1)
+        return float(clipped @ around / np.sqrt((clipped @ clipped) * (around @ around) + 1e-300))
 
     def huddled(self, chosen: Bools) -> Bools:
         """Those of some picks that have others of them for half their neighbours."""
@@ -144,8 +160,9 @@ class Problem:
         return np.asarray(KDTree(places, balanced_tree=False).query(places, min(_NEIGHBOURS, len(places)))[1], np.int32)
 
 
-def tracer(grid: Grid, picks: Array, *, bends: bool) -> Callable[[Floats], sparse.csr_array]:
-    return Tracer(grid, picks) if bends else lambda _: path_lengths(grid, picks)
+def tracer(grid: Grid, picks: Array, *, bends: bool) -> Callable[[Floats, Floats | None], Paths]:
+    """It takes each cell's slowness, and any stretch."""
+    return Tracer(grid, picks) if bends else lambda _, stretch: stretched(path_lengths(grid, picks), picks, stretch)
 
 
 def stations(picks: Array, end: str) -> Ints:

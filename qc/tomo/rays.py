@@ -1,14 +1,35 @@
 """The exact length of each straight ray in each cell."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from dsp.arrays import Array, Floats, Ints
 from dsp.errors import BadInput
 from dsp.jit import kernel
+from qc.picking.picker import steepness
 from qc.tomo.grid import Grid
 
 MAX_SEGMENTS = 150_000_000
+
+
+class Paths(NamedTuple):
+    """(rays, cells) in metres. With a stretch, each length is as stretched, so that it still gives the time."""
+
+    lengths: sparse.csr_array
+    steep: sparse.csr_array | None = None  # each length's derivative by the logarithm of the stretch
+
+
+def stretched(straight: sparse.csr_array, picks: Array, stretch: Floats | None) -> Paths:
+    if stretch is None:
+        return Paths(straight)
+    sines = np.repeat(np.sin(np.radians(steepness(picks))).astype(np.float32) ** 2, np.diff(straight.indptr))
+    down = sines * (stretch.astype(np.float32) ** 2)[straight.indices]
+    factor, places = np.sqrt(1 - sines + down), (straight.indices, straight.indptr)
+    return Paths(
+        *(sparse.csr_array((straight.data * each, *places), straight.shape) for each in (factor, down / factor))
+    )
 
 
 def ends_on(grid: Grid, picks: Array) -> Floats:

@@ -12,10 +12,11 @@ VERTICAL_WEIGHT = 0.12  # rock changes faster downward than sideways, so vertica
 
 @dataclass(frozen=True, eq=False)
 class Roughness:
-    """Σ weight × difference². Values are flat arrays over (rows, columns)."""
+    """Σ weight × difference², and Σ `held` × (value − 1)². Values are flat arrays over (rows, columns)."""
 
     sideways: Floats  # (rows, columns − 1)
     downward: Floats  # (rows − 1, columns)
+    held: Floats | float = 0.0
 
     @classmethod
     def even(cls, shape: tuple[int, int], strength: float = 1, vertical: float = VERTICAL_WEIGHT) -> "Roughness":
@@ -35,7 +36,11 @@ class Roughness:
 
     def __matmul__(self, values: Floats) -> Floats:
         cells = values.reshape(self.shape)
-        return self._gathered(self.sideways * (cells[:, 1:] - cells[:, :-1]), self.downward * (cells[1:] - cells[:-1]))
+        across, down = self.sideways * (cells[:, 1:] - cells[:, :-1]), self.downward * (cells[1:] - cells[:-1])
+        return np.asarray(self._gathered(across, down) + self.held * values)
+
+    def cost(self, values: Floats) -> float:
+        return float((values - 1) @ (self @ (values - 1)))
 
     def draw(self, chance: np.random.Generator) -> Floats:
         """Noise whose covariance is this matrix."""
@@ -46,7 +51,7 @@ class Roughness:
         right, below = np.zeros((2, *self.shape))
         right[:, :-1], below[:-1] = self.sideways, self.downward
         diagonal = right + below + np.roll(right, 1, axis=1) + np.roll(below, 1, axis=0)
-        return diagonal.ravel(), -right.ravel(), -below.ravel()
+        return diagonal.ravel() + self.held, -right.ravel(), -below.ravel()
 
     def matrix(self) -> sparse.csr_array:
         diagonal, right, below = self.bands()

@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Array, Floats
+from dsp.arrays import Array, Bools, Floats
 from dsp.errors import BadInput
+from dsp.ti import Medium
 from qc.picking.picker import PICK
 from qc.tomo import trust, wells
 from qc.tomo.checks import LEAST_PICKS, require_sound_positions
 from qc.tomo.grid import Grid
 from qc.tomo.invert import invert, section_of
 from qc.tomo.lapse import invert_change
+from qc.tomo.looks import VERTICAL
 from qc.tomo.model import Model
 from qc.tomo.settings import Settings
+
+PARAXIAL_DEG = 30.0  # from the level, within which P and SV are ellipses
 
 
 @dataclass(frozen=True)
@@ -47,16 +51,21 @@ class Order:
     extras: frozenset[str] = frozenset()  # of "uncertainty", "checkerboard" and "statistics"
     square: float | None = None
     outputs: Outputs = field(default_factory=Outputs)
+    is_elastic: bool = False  # whether P and SV are to give the elastic constants
 
     @property
     def can_assess(self) -> bool:
         """Only a smoothing says what to expect of rock."""
-        return self.settings.method == "least-squares"
+        return self.settings.method == "least-squares" and self.settings.model != "dipping"
 
     def require_possible(self) -> None:
         needs = sorted(self.extras - {"statistics"}) + ["next-shots"] * bool(self.outputs.next_shots)
         if needs and not self.can_assess:
-            raise BadInput(f"--{needs[0]} needs --method least-squares. Leave one of them out.")
+            raise BadInput(f"--{needs[0]} needs --method least-squares, with cells or layers. Leave one of them out.")
+        if self.baseline is not None and (self.settings.is_anisotropic or self.settings.model == "dipping"):
+            raise BadInput("--baseline cannot be used with --anisotropy or --model dipping. Leave one of them out.")
+        if self.is_elastic and (not self.settings.is_anisotropic or self.settings.model == "dipping"):
+            raise BadInput("--elastic needs --anisotropy elliptical, with cells or layers.")
         if self.baseline is not None and self.settings.method == "stripping":
             raise BadInput("--baseline cannot be used with --method stripping. Use `--model layers`.")
 
@@ -71,6 +80,10 @@ class Study:
     baseline: Model | None = None
     figures: Mapping[str, Any] = field(default_factory=dict)
     extras: frozenset[str] = frozenset()  # those that have been worked out
+
+    def is_shown(self, name: str) -> Bools:
+        """The cells of a map that the rays say anything of."""
+        return np.asarray((self.model.rays > 0) & (name not in VERTICAL or self.maps["z_resolved"] > 0))
 
 
 def study(
@@ -90,16 +103,21 @@ def study(
     previous = previous if previous and previous.model.grid == grid else None
     start = wells.start_from_logs(picks, grid, order.logs) if order.logs else None
     last, before = previous.model if previous else None, None
+    settings = order.settings
+    if order.is_elastic and not settings.angle_range:
+        settings = replace(settings, angle_range=(0, PARAXIAL_DEG))
     if order.baseline is None:
-        model = invert(picks, grid, order.settings, start=start, previous=last)
+        model = invert(picks, grid, settings, start=start, previous=last)
     else:
         before = previous.baseline if previous and previous.baseline else _baseline(baseline, grid, order, start)
         picks, model = invert_change(picks, baseline, before, last)
-    maps = {"velocity_m_s": model.velocity, "rays": model.rays.astype(float)}
+    maps = {"velocity_m_s": model.velocity, "rays": model.rays.astype(float), **model.maps}
     if before:
         change = model.velocity - before.velocity
         maps |= {"change_m_s": change, "change_percent": 100 * change / before.velocity}
-    found = Study(picks, model, maps, before)
+    found = Study(picks, model, maps, before, model.figures)
+    if order.is_elastic:
+        return _with_constants(found, shear)
     return found if model.layers is None else _with_layers(found, model.layers, shear)
 
 
@@ -122,6 +140,28 @@ def _baseline(picks: Array, grid: Grid, order: Order, start: Floats | None) -> M
         return invert(picks, grid, order.settings, start=start)
     except BadInput as refusal:
         raise BadInput(f"--baseline: {refusal}") from None
+
+
+def _with_constants(found: Study, shear: Array) -> Study:
+    """Michelena's double ellipse about the horizontal, cell by cell. The S picks are taken for SV."""
+    fast = found.model
+    try:
+        slow = invert(shear, fast.grid, replace(fast.settings, velocity_range=None))
+    except BadInput as refusal:
+        raise BadInput(f"--elastic also inverts the S picks, and {refusal}") from None
+    medium = Medium.from_level_ellipses(*((each.velocity, each.maps["velocity_z_m_s"]) for each in (fast, slow)))
+    covered, thomsen = (fast.rays > 0) & (slow.rays > 0), medium.thomsen()
+    if not (good := covered & medium.is_physical).any():
+        raise BadInput("no stable rock has the P and S velocities that were found. Check which picks are which.")
+    roots = {f"v{name[1:]}_m_s": np.sign(w) * np.sqrt(np.abs(w)) for name, w in vars(medium).items() if name != "w66"}
+    each = roots | {name: thomsen[name] for name in ("epsilon", "delta")}
+    maps = {name: np.where(good, values, np.nan) for name, values in each.items()}
+    doubts = [f"of the S picks, {warning}" for warning in slow.warnings if warning not in fast.warnings]
+    left = f"in {np.sum(covered & ~good):,} cells no stable rock has the velocities found, so they get no constants."
+    model = replace(fast, doubts=(*fast.doubts, *doubts, *[left] * bool(np.any(covered & ~good))))
+    medians = {f"median_{name}": round(float(np.nanmedian(values)), 3) for name, values in maps.items()}
+    maps |= {"velocity_s_m_s": slow.velocity, "velocity_s_z_m_s": slow.maps["velocity_z_m_s"]}
+    return replace(found, model=model, maps={**found.maps, **maps}, figures={**found.figures, **medians})
 
 
 def _with_layers(found: Study, layers: Floats, shear: Array) -> Study:

@@ -20,7 +20,7 @@ from qc.dashboard.app import Dashboard
 from qc.dashboard.picture import EMPTY, LEVELS, PICKED, palette
 from qc.picking.table import pick_survey
 from qc.tomo.invert import invert, section_of
-from tests.rig import EVERY_PAIR, pairs, read, true_times, waiting_daemon
+from tests.rig import EVERY_PAIR, add_head_wave, pairs, read, true_times, waiting_daemon
 from xwell.commands.inverting import parse_order
 from xwell.commands.judging import pick_into
 
@@ -337,3 +337,15 @@ def test_scales_can_be_read_by_lightness_alone(name, true_colour):
         0.0722,
     )
     assert np.diff(lightness).min() >= 0
+
+
+def test_anisotropy_and_head_waves_are_a_key_each(copy):
+    async def script(pilot):
+        await settled(pilot)
+        await pilot.press("3", "e", "c")
+        await sees(pilot, "Vertical (NMO), elliptical")
+        await pilot.press("h")
+        await sees(pilot, "Apparent velocity", "5000 ± 0")
+
+    add_head_wave(copy)
+    drive(on_file(copy), script)

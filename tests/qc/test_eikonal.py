@@ -14,7 +14,7 @@ GRID, PICKS = Grid(0, 0, 1.5, 80, 40), pairs(23, aperture_deg=55)
 
 def traced(velocity, picks=PICKS, grid=GRID):
     slowness = 1 / (velocity(*grid.centres()) + np.zeros(grid.shape)).ravel()
-    rays = Tracer(grid, picks)(slowness)
+    rays = Tracer(grid, picks)(slowness).lengths
     return along(rays, slowness), rays
 
 
@@ -69,7 +69,7 @@ place = st.one_of(st.floats(0, 6), st.integers(0, 12).map(lambda n: n / 2))
 def test_any_ray_through_any_rock_ends_and_takes_a_possible_time(ends, seed):
     picks, slowness = np.zeros(len(ends), PICK), np.exp(np.random.default_rng(seed).uniform(-1, 1, 36) * (seed % 3))
     picks[list(GEOMETRY)] = ends
-    rays = Tracer(Grid(0, 0, 1.0, 6, 6), picks)(slowness)
+    rays = Tracer(Grid(0, 0, 1.0, 6, 6), picks)(slowness).lengths
     assert (along(rays, np.ones(36)) > distances(picks) - 1e-5).all()
     assert (along(rays, slowness) <= 1.05 * (distances(picks) + 0.3) * slowness.max()).all()
 

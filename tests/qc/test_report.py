@@ -15,7 +15,7 @@ from acq.formats.importing import Files, import_files
 from acq.survey.reader import SurveyFile
 from acq.survey.writer import Writer, new_survey
 from sim.world import Conditions
-from tests.rig import record
+from tests.rig import add_head_wave, record
 from xwell.main import app
 
 NASTY = '<script>alert("x")</script> $a_{ & {{ 7*7 }}'
@@ -67,6 +67,13 @@ def test_dead_traces_and_damage_are_to_be_shot_again(tmp_path):
     said, page = report(run.path, tmp_path)
     assert (said["verdict"], said["reshoot"]) == ("Complete, but not good as it stands", [2, 3, 5])
     assert "xwell ctl reshoot 2-3, 5" in page.text
+
+
+def test_anisotropy_and_a_head_wave_picked_by_hand_get_their_sections(small, tmp_path):
+    shutil.copy(small.path, tmp_path / "s")
+    add_head_wave(tmp_path / "s")
+    page = report(tmp_path / "s", tmp_path, "--anisotropy", "elliptical")[1]
+    assert (len(page.links), "normal-moveout" in page.text, "5000 ± 0" in page.text) == (7, True, True)
 
 
 @pytest.mark.parametrize("shots", [0, 4])

@@ -35,7 +35,9 @@ def invert(
     ] = None,
     cell: Cell = None,
     rays: Annotated[Literal["straight", "curved"], typer.Option()] = "straight",
-    model: Annotated[Literal["cells", "layers"], typer.Option()] = "cells",
+    model: Annotated[Literal["cells", "layers", "dipping"], typer.Option()] = "cells",
+    anisotropy: Annotated[Literal["none", "elliptical"], typer.Option()] = "none",
+    elastic: Annotated[bool, _flag("elastic", "Add elastic constants, from the ellipses of P and S.")] = False,
     method: Annotated[
         Literal["least-squares", "art", "sirt", "strings", "weighted-strings", "stripping"], typer.Option()
     ] = "least-squares",
@@ -78,6 +80,8 @@ def invert(
 
     if not out:
         raise BadInput("give --out a file for the model, such as model.csv or model.png.")
+    if elastic and phase == "S":
+        raise BadInput("--elastic inverts both P and S. Leave out --phase.")
     warnings: list[str] = []
     order = _order(given, paths, warnings)
     picks, shear = _read(paths, warnings)
@@ -121,7 +125,18 @@ def _order(given: Mapping[str, Any], paths: list[Path], warnings: list[str]) -> 
         boundaries = tuple(float(word) for word in given["boundaries"].replace(",", " ").split())
     except ValueError:
         raise BadInput("--boundaries: give depths in metres with commas between, such as 1372,1388.5.") from None
-    plain = ("rays", "model", "method", "edges", "smoothing", "iterations", "statics", "velocity_range", "angle_range")
+    plain = (
+        "rays",
+        "model",
+        "method",
+        "edges",
+        "smoothing",
+        "iterations",
+        "statics",
+        "velocity_range",
+        "angle_range",
+        "anisotropy",
+    )
     settings = Settings(
         **{name: given[name] for name in plain}, time_zero=given["solve_time_zero"], boundaries=boundaries
     )
@@ -149,6 +164,7 @@ def _order(given: Mapping[str, Any], paths: list[Path], warnings: list[str]) -> 
         frozenset(extras | ({"checkerboard"} if given["square"] is not None else set())),
         given["square"],
         outputs,
+        given["elastic"],
     )
     order.require_possible()
     return order

@@ -19,6 +19,7 @@ def report(
     receiver_log: options.ReceiverLog = None,
     cell: options.Cell = None,
     rays: Annotated[Literal["straight", "curved"], typer.Option()] = "curved",
+    anisotropy: Annotated[Literal["none", "elliptical"], typer.Option()] = "none",
     solve_time_zero: Annotated[bool | None, typer.Option(help="By default, only for impulsive traces.")] = None,
     json: output.Json = False,
 ) -> None:
@@ -30,7 +31,7 @@ def report(
     from qc.tomo.settings import Settings
     from qc.tomo.study import Order
 
-    order = Order(Settings(rays), cell, extras=frozenset({"uncertainty", "checkerboard"}))
+    order = Order(Settings(rays, anisotropy=anisotropy), cell, extras=frozenset({"uncertainty", "checkerboard"}))
     with SurveyFile(survey) as opened, output.progress("Reviewing") as progress:
         require_output(out := out or survey.with_suffix(".html"), survey, *filter(None, (source_log, receiver_log)))
         logs = options.logs(source_log, receiver_log)

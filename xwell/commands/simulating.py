@@ -23,7 +23,7 @@ def sim(
     earth: Annotated[Path | None, typer.Option(metavar="FILE", help="Layers and bodies, in TOML.")] = None,
     engine: Annotated[Literal["rays", "fd"], typer.Option(help="fd is acoustic finite differences.")] = "rays",
     waves: Annotated[
-        str, typer.Option(metavar="LIST", help="For rays: all, or any of p,s,head,reflections,tube.")
+        str, typer.Option(metavar="LIST", help="For rays: all, or any of p,s,head,reflections,tube; and sh.")
     ] = "",
     fault: Annotated[list[str] | None, typer.Option("--fault", metavar="FAULT", help=_FAULTS)] = None,
     noise: Annotated[float, number("RMS noise on each conversion, as a share of full scale.", 0, 10)] = 0.05,

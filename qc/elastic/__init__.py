@@ -1,0 +1,1 @@
+"""The elastic constants of transversely isotropic rock, from picks and logs."""
