@@ -4,6 +4,7 @@ import re
 import sqlite3
 import zlib
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -38,6 +39,7 @@ class SurveyFile:
         self.path = path
         self._db = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=10)
         try:
+            self._roll_back()
             self._check_format()
             self.outline = msgspec.json.decode(self.meta("outline") or "", type=Outline)
         except BaseException as error:
@@ -258,6 +260,15 @@ class SurveyFile:
         for (seal,) in self._query("SELECT crc FROM details WHERE shot = ?", shot):
             if seal != schema.rows_crc(row for sql in schema.SEALED for row in self._query(sql, shot)):
                 raise self._damaged(f"shot {shot} fails its checksum")
+
+    def _roll_back(self) -> None:
+        """A writer that died while opening or closing the file leaves a journal, which only writing can settle."""
+        try:
+            self._db.execute("PRAGMA user_version").fetchall()
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_READONLY_ROLLBACK:
+                with suppress(sqlite3.Error), closing(sqlite3.connect(self.path, timeout=10)) as writable:
+                    writable.execute("PRAGMA user_version").fetchall()
 
     def _check_format(self) -> None:
         try:

@@ -148,3 +148,13 @@ def test_a_flipped_byte_is_found_or_changes_no_shot(small, tmp_path):
                     theirs.headers.tobytes(),
                 )
     assert found > 50
+
+
+def test_a_survey_whose_writer_died_with_a_rollback_journal_opens_whole(small, tmp_path):
+    with closing(sqlite3.connect(shutil.copy(small.path, tmp_path / "live.xwell"))) as db:
+        db.executescript("PRAGMA journal_mode = DELETE; PRAGMA cache_size = 1")
+        db.execute("UPDATE traces SET samples = zeroblob(9000)")
+        for ending in ("", "-journal"):
+            shutil.copy(tmp_path / f"live.xwell{ending}", tmp_path / f"dead.xwell{ending}")
+    with SurveyFile(tmp_path / "dead.xwell") as survey:
+        assert all(np.array_equal(a.samples, b.samples) for a, b in zip(survey.shots(), small.shots, strict=True))
