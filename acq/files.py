@@ -3,7 +3,7 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -95,6 +95,16 @@ def require_output(path: Path, *inputs: Path) -> None:
         raise BadInput(f"{path} holds a survey, and a survey is never overwritten. Name another file.")
     if path.suffix.lower() == ".toml" or _is_field_data(path):
         raise BadInput(f"{path} is a plan or another program's record, not an earlier output. Name another file.")
+
+
+def require_outputs(paths: Sequence[Path] | None, suffixes: Sequence[str], *inputs: Path) -> None:
+    """Of --out, which is given at least once."""
+    if not paths:
+        raise BadInput(f"give --out a file to write, ending in {', '.join(suffixes)}.")
+    for path in paths:
+        require_output(path, *inputs)
+        if path.suffix.lower() not in suffixes:
+            raise BadInput(f"{path}: xwell does not write this so. End it in {', '.join(suffixes)}.")
 
 
 def _is_field_data(path: Path) -> bool:

@@ -15,6 +15,8 @@ PARTS = (
     "tomography",
     "peers",
     "anisotropy",
+    "imaging",
+    "rocks",
     "files",
     "dashboard",
     "rig",

@@ -5,14 +5,12 @@ import scipy
 from scipy import fft
 
 from dsp.arrays import Floats
+from dsp.condition.traces import band_gain, filtered
 
 
 def band_pass(trace: Floats, sample_s: float, low_hz: float, high_hz: float) -> Floats:
     """With no change of phase. Half the amplitude passes at each corner, and a `low_hz` of 0 is none."""
-    size = fft.next_fast_len(2 * trace.size, real=True)
-    frequency = np.maximum(fft.rfftfreq(size, sample_s), 1e-6)
-    gain = 1 / (1 + (frequency / high_hz) ** 8) / (1 + (low_hz / frequency) ** 8)
-    return np.asarray(fft.irfft(fft.rfft(trace, size) * gain, size)[: trace.size])
+    return filtered(trace, lambda frequency: band_gain(frequency / sample_s, (low_hz, high_hz)))
 
 
 def balance(trace: Floats, window: int) -> Floats:

@@ -1,8 +1,9 @@
 """How every numba kernel is compiled, and how large jobs are shared among cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -37,6 +38,16 @@ def cores() -> int:
 def _pool() -> ThreadPoolExecutor:
     # numba's own pool aborts the process when two threads enter it at once.
     return ThreadPoolExecutor(cores(), thread_name_prefix="kernel")
+
+
+@contextmanager
+def threads() -> Iterator[ThreadPoolExecutor]:
+    """A thread a core for long jobs, of which those not yet begun are given up on leaving."""
+    pool = ThreadPoolExecutor(cores())
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def share(work: Callable[[int, int], None], count: int, threads: int) -> None:

@@ -44,11 +44,11 @@ class World:
         self.earth = earth = conditions.earth or Earth.for_job(job)
         plan, wells, (top, bottom) = job.plan, job.wells, surveyed_depths(job)
         self._tools = -float(plan.element_offsets[0] + plan.channel_offsets[0])
-        self._distance = wells.separation or plan.array_above_source
+        self.distance = wells.separation or plan.array_above_source
         reach = min(
-            max(bottom - top, self._distance / 10), self._distance * math.tan(math.radians(plan.receivers.aperture_deg))
+            max(bottom - top, self.distance / 10), self.distance * math.tan(math.radians(plan.receivers.aperture_deg))
         )
-        self._field = lru_cache(2048)(lambda z: TimeField(earth.velocity, self._distance, z, reach + self._tools))
+        self._field = lru_cache(2048)(lambda z: TimeField(earth.velocity, self.distance, z, reach + self._tools))
         self._acoustic: Acoustic | None = None
         self._rays: Rays | None = None
         if unknown := set(conditions.waves) - {*WAVES, "sh", "all"}:
@@ -76,9 +76,9 @@ class World:
         if self._rays:
             return [self._rays.arrivals(x, source[2], *each) for each in zip(distances, receivers[:, 2], strict=True)]
         times = self.first_arrivals(source_depth, receiver_depths)[:, None]
-        cosines = self._distance / np.hypot(self._distance, receiver_depths - source_depth)[:, None]
+        cosines = self.distance / np.hypot(self.distance, receiver_depths - source_depth)[:, None]
         losses = times * (1 - cosines) / self.earth.q[0]  # beyond that of a level ray
-        levels = cosines**1.5 / self._distance  # spreading, and the source's pattern
+        levels = cosines**1.5 / self.distance  # spreading, and the source's pattern
         return [Arrivals(*each, np.array([np.inf])) for each in zip(times, levels, losses, strict=True)]
 
     def amplified(self, drive: Floats) -> Floats:
@@ -94,10 +94,10 @@ class World:
         """The spectrum that every response is heard through. Its level lets wells at any distance hear each other."""
         frequency = fft.rfftfreq(size, sample_s)
         power = min(1, 3 / self.plan.sources.elements)  # more than three elements share the same amplifier
-        level = DIRECT_LEVEL * math.sqrt(power) * self._distance
+        level = DIRECT_LEVEL * math.sqrt(power) * self.distance
         if self._rays or self._acoustic:
             band = self.plan.signature.band_hz
-            least_loss_s = self._distance / np.max(self.earth.vp * self.earth.q)
+            least_loss_s = self.distance / np.max(self.earth.vp * self.earth.q)
             level *= math.exp(math.pi * (band[0] if self._rays else float(np.mean(band))) * least_loss_s)
         spectrum = level * np.cos(np.pi / 2 * np.clip((2 * frequency * sample_s - 0.8) / 0.2, 0, 1)) ** 2  # anti-alias
         if self.conditions.tube_waves:  # they bounce in the source well, and shed a wave at each bounce
@@ -109,7 +109,7 @@ class World:
     def _grid(self, top: float, bottom: float) -> Acoustic:
         if self.conditions.waves:
             raise BadInput("--waves serves --engine rays. Finite differences give every acoustic wave.")
-        wells, room = self.job.wells, 0.3 * self._distance + 5
+        wells, room = self.job.wells, 0.3 * self.distance + 5
         z = top - self._tools - room, bottom + room
         paths = [well.rows[:, 1:] for well in (wells.source, wells.receiver)]
 

@@ -17,6 +17,7 @@ from acq.stream.client import command
 from acq.stream.keys import ClientKey
 from acq.survey.shot import Edit
 from acq.survey.writer import Writer
+from bench.rocks import write_las
 from dsp import BadInput
 from qc.picking.picker import pick_shot
 from sim.simulator import Simulator
@@ -79,6 +80,18 @@ def add_head_wave(path):
     times = [(shot.number, (shot.headers["source_z"] + shot.headers["receiver_z"] - 950) / 5000) for shot in read(path)]
     with closing(Writer(path)) as writer:
         writer.add_edits([Edit(shot, n, "head", time) for shot, each in times for n, time in enumerate(each.tolist())])
+
+
+def write_well_log(run, folder):
+    """Of the source well, with a porosity that follows Han's relation."""
+    depths = np.arange(480, 550, 0.2)
+    velocity, clay = run.tools.world.earth.velocity(0 * depths, depths), 0.2 + 0.1 * np.sin(depths)
+    curves = {
+        "DT": ("US/M", 1e6 / velocity),
+        "VSH": ("V/V", clay),
+        "PHIE": ("V/V", (5590 - 2180 * clay - velocity) / 6930),
+    }
+    return write_las(folder / "well.las", depths, curves)
 
 
 def true_times(world, headers):

@@ -13,10 +13,12 @@ from xwell.commands import (
     control,
     demo,
     files,
+    imaging,
     inverting,
     judging,
     plans,
     reporting,
+    rocks,
     running,
     signals,
     simulating,
@@ -44,11 +46,15 @@ plan = _group("Write or check a plan.")
 plan.command("new")(plans.new)
 plan.command("check")(plans.check)
 app.add_typer(plan, name="plan")
+image = _group("Make an image from the whole waveform.")
+image.command("reflection")(imaging.reflection)
+image.command("diffraction")(imaging.diffraction)
+app.add_typer(image, name="image")
 for command in (
-    demo.demo, signals.codes, simulating.sim, running.acquire, running.watch, watching.dash, running.replay,
-    control.keys, testing.probe, testing.audio,
+    demo.demo, signals.codes, simulating.sim, simulating.model, running.acquire, running.watch, watching.dash,
+    running.replay, control.keys, testing.probe, testing.audio,
     files.import_, files.info, files.verify, files.export, signals.decode, judging.pick, judging.qc,
-    inverting.invert, anisotropy.headwave, anisotropy.elastic, reporting.report,
+    inverting.invert, anisotropy.headwave, anisotropy.elastic, rocks.rock, reporting.report,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 app.command("ctl", context_settings={"ignore_unknown_options": True})(control.ctl)  # a shift may be negative

@@ -65,8 +65,8 @@ def silence() -> Iterator[None]:
 
 
 @contextmanager
-def progress(doing: str) -> Iterator[Callable[[int, int], None]]:
-    """A function to call with the shots done and their total. It draws a bar, or writes a line now and then."""
+def progress(doing: str, things: str = "shots") -> Iterator[Callable[[int, int], None]]:
+    """A function to call with the number done and their total. It draws a bar, or writes a line now and then."""
     if _silent.get():
         yield lambda *_: None
         return
@@ -84,6 +84,6 @@ def progress(doing: str) -> Iterator[Callable[[int, int], None]]:
         nonlocal last
         if time.monotonic() - last > _QUIET_S:
             last = time.monotonic()
-            line(f"{doing}: {done:,} of {total:,} shots", sys.stderr)
+            line(f"{doing}: {done:,} of {total:,} {things}", sys.stderr)
 
     yield tell

@@ -19,6 +19,7 @@ SONIC = ("DT", "DTC", "DTCO", "DTP", "AC", "SONIC")
 SHEAR = ("DTS", "DTSM", "DTSH", "ACS")
 DENSITY = ("RHOB", "RHOZ", "DEN", "DENS", "ZDEN")
 GAMMA = ("GR", "GAMMA", "GAMN", "GRC", "GRD", "SGR", "CGR", "ECGR", "HSGR")
+CLAY = ("VSH", "VCL", "VSHALE", "VCLAY", "VSH_GR", "VSHGR", "VCLGR", "CLAY", "SHALE")
 _NULLS = (-999, -999.25, -9999, -9999.25, -99999)
 
 
@@ -35,8 +36,13 @@ def read_sonic(path: Path) -> tuple[Floats, Floats]:
 
 
 def read_for_display(path: Path) -> Log:
-    """The sonic log as m/s if there is one, and else the gamma-ray log; and whether it is the first."""
+    """The sonic log as m/s if there is one, and else the gamma-ray log; and whether it is the first.
+
+    A log that has neither, but has one of clay, shows nothing.
+    """
     depths, curves = read_las(path)
+    if curves.keys().isdisjoint((*SONIC, *GAMMA)) and curves.keys() & CLAY:
+        return depths, np.full(depths.size, np.nan), False
     values, name, unit = find_curve(path, curves, (*SONIC, *GAMMA), "sonic or gamma-ray curve. Name one DT or GR")
     return (depths, velocities(path, values, name, unit), True) if name in SONIC else (depths, values, False)
 

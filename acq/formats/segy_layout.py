@@ -42,7 +42,8 @@ _TRACE = {
     "sweep_end_hz": (129, "i2"), "sweep_ms": (131, "i2"), "sweep_type": (133, "i2"), "taper_start_ms": (135, "i2"),
     "taper_end_ms": (137, "i2"), "taper_type": (139, "i2"), "year": (157, "i2"), "day": (159, "i2"),
     "hour": (161, "i2"), "minute": (163, "i2"), "second": (165, "i2"), "time_basis": (167, "i2"),
-    "time_scalar": (215, "i2"), "nanosecond": (233, "i4"), "delay_rest_ns": (237, "i4"),
+    "time_scalar": (215, "i2"), "nanosecond": (233, "i4"), "delay_rest_ns": (237, "i4"), "ensemble": (21, "i4"),
+    "ensemble_east": (181, "i4"), "inline": (189, "i4"), "crossline": (193, "i4"),
 }  # fmt: skip
 
 # Revision 2's first extended trace header. A value that is not 0 outranks the standard header's.

@@ -107,9 +107,12 @@ def _text_header(survey: SurveyFile, first: Shot, signature: Signature | None, r
         lines.append(
             f"SIGNATURE: {spec.kind.upper()}, {spec.band_hz[0]:g} TO {spec.band_hz[1]:g} HZ, {spec.sources} SOURCES"
         )
-    lines += [""] * (38 - len(lines))
-    lines += ["SEG-Y_REV2.0" if _needs_revision_2(first) else "SEG Y REV1", "END TEXTUAL HEADER"]
-    return "".join(f"C{n:2} {printable(line)[:76]:76}" for n, line in enumerate(lines, 1)).encode("cp037", "replace")
+    return text_header(lines, "SEG-Y_REV2.0" if _needs_revision_2(first) else "SEG Y REV1")
+
+
+def text_header(lines: Sequence[str], revision: str) -> bytes:
+    cards = [*lines, *[""] * (38 - len(lines)), revision, "END TEXTUAL HEADER"]
+    return "".join(f"C{n:2} {printable(line)[:76]:76}" for n, line in enumerate(cards, 1)).encode("cp037", "replace")
 
 
 def _needs_revision_2(shot: Shot) -> bool:
@@ -153,7 +156,7 @@ def _binary_header(first: Shot, signature: Signature | None, raw: bool) -> bytes
     return header.tobytes()
 
 
-def _put_scaled(header: Array, scalar: str, values: dict[str, Array], largest: int = 2**31 - 1) -> None:
+def put_scaled(header: Array, scalar: str, values: dict[str, Array], largest: int = 2**31 - 1) -> None:
     """Store the values with the finest power of ten that fits them."""
     peak = max(np.abs(value).max() for value in values.values())
     divisor = next((d for d in (10_000, 1000, 100, 10, 1) if peak * d <= largest), None)
@@ -176,14 +179,14 @@ def _traces(shot: Shot, signature: Signature | None, before: int, stacks: int, r
     header["kind"] = np.select(kinds, [_PILOT, _OTHER_KIND, layout.DEAD], _SEISMIC)
     header["stacks"], header["map_units"] = min(stacks, _SHORT), 1
     header["offset"] = np.rint(ours["receiver_x"] - ours["source_x"])
-    _put_scaled(header, "depth_scalar", {"source_depth": ours["source_z"], "receiver_elevation": -ours["receiver_z"]})
+    put_scaled(header, "depth_scalar", {"source_depth": ours["source_z"], "receiver_elevation": -ours["receiver_z"]})
     places = ("source_east", "source_north", "receiver_east", "receiver_north")
-    _put_scaled(header, "map_scalar", {name: ours[name] for name in places})
+    put_scaled(header, "map_scalar", {name: ours[name] for name in places})
     delay_ms = ours["delay_s"] * 1e3
     if np.allclose(delay_ms, np.rint(delay_ms), 0, 1e-6) and np.abs(delay_ms).max() <= _SHORT:
         header["delay_ms"] = np.rint(delay_ms)  # many readers ignore the scalar
     else:
-        _put_scaled(header, "time_scalar", {"delay_ms": delay_ms}, _SHORT)
+        put_scaled(header, "time_scalar", {"delay_ms": delay_ms}, _SHORT)
     coarse = header["delay_ms"] / np.maximum(-header["time_scalar"], 1)
     header["delay_rest_ns"] = np.rint((delay_ms - coarse) * 1e6)
     if shot.time:

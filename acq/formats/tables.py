@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 from acq.files import printable, read_text, require_file, whole_file
 from acq.formats.workbooks import is_workbook, sheets
 from acq.units import METRES
-from dsp.arrays import Floats
+from dsp.arrays import Array, Floats
 from dsp.errors import BadInput
 
 if TYPE_CHECKING:
@@ -173,6 +173,12 @@ def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[object
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(names)
         writer.writerows([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+
+
+def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
+    """Arrays of one size, with an empty cell for NaN."""
+    cells = (np.where(np.isfinite(c), c.astype(object), "") if c.dtype.kind == "f" else c for c in columns.values())
+    write_table(path, list(columns), zip(*(column.ravel().tolist() for column in cells), strict=True))
 
 
 def _as_text(cell: str) -> str:

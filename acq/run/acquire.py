@@ -66,7 +66,7 @@ def acquire(
             ShotDecoder(job.signature, job.settings, job.signature.drive).warm_up()
         packing.warm_up()
         if not resuming:
-            outline, shots = _outline(job, trucks.instruments), 0
+            outline, shots = outline_of(job, trucks.instruments), 0
             meta = {"plan": job.plan.model_dump_json(), "plan_text": job.text, "decoding": settings_json(job.settings)}
             with new_survey(out, outline, **meta):
                 pass
@@ -82,7 +82,7 @@ def acquire(
             raise Fault(f"{fault} Every saved shot is safe in {out}; run the same command to resume.") from None
 
 
-def _outline(job: Job, instruments: str) -> Outline:
+def outline_of(job: Job, instruments: str) -> Outline:
     schedule, survey, wells = job.schedule, job.plan.survey, job.wells
     # Each station with a partner that it is shot to, which is enough to span the section.
     sources = np.r_[np.arange(schedule.source_depths.size), schedule.wanted.argmax(axis=0)]

@@ -26,8 +26,10 @@ from qc.dashboard.cursor import Cursor, depth_question, unit
 from qc.dashboard.dialogs import Ask, Confirm, Keys
 from qc.dashboard.editor import Editor
 from qc.dashboard.gather import Look
+from qc.dashboard.images import ImagePage
 from qc.dashboard.pages import HealthPage, Overview, Page, RunPage, SurveyPage, following, key
 from qc.dashboard.picking import GatherPage
+from qc.dashboard.rock import RockPage
 from qc.dashboard.tomogram import TomogramPage
 from qc.health.findings import Finding, ranges
 from qc.live.follower import Feed, Follower
@@ -51,8 +53,8 @@ class Dashboard(App[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         key("question_mark", "keys", "This list", "Keys", "?"),
         key("q", "quit", "Close it. `xwell acquire` goes on; a demo ends", "Quit"),
-        key("0,escape", "page('0')", "The pages, as along the top; Esc is the overview", shown="0-5"),
-        *(key(digit, f"page('{digit}')") for digit in "12345"),
+        key("0,escape", "page('0')", "The pages, as along the top; Esc is the overview", shown="0-7"),
+        *(key(digit, f"page('{digit}')") for digit in "1234567"),
         key("s", "ask('start')", "Arm the source and start, after asking", "Start"),
         key("p", "pause", "Pause after the firing in hand; or resume, after asking", "Pause"),
         key("x", "ask('stop')", "Stop after the firing in hand, after asking", "Stop"),
@@ -78,10 +80,11 @@ class Dashboard(App[None]):
         secret: ClientKey | None = None,
         logs: Mapping[str, Log] | None = None,
         parse_order: Callable[[str, Path], Order] | None = None,
+        log_files: Mapping[str, Path] | None = None,
     ) -> None:
         super().__init__()
         self.follower, self.desk, self.logs = Follower(open_feed, self._announce), Desk(address, secret), logs or {}
-        self.parse_order = parse_order
+        self.parse_order, self.log_files = parse_order, log_files or {}
         self.editor = Editor(self.follower, self.desk, lambda text: self.tell(text, "Not saved"))
         self.drawn, self.cursor, self.look = View(), Cursor(), Look()
         self.colouring: Colouring = "time"
@@ -91,7 +94,7 @@ class Dashboard(App[None]):
         self._finding: Finding | None = None
         self._bars = {name: Static(id=name) for name in ("status", "notices", "footer")}
         self._said: dict[str, Text] = {}
-        kinds = Overview, GatherPage, SurveyPage, TomogramPage, RunPage, HealthPage
+        kinds = Overview, GatherPage, SurveyPage, TomogramPage, RunPage, HealthPage, ImagePage, RockPage
         self.pages: dict[str, Page] = {str(number): kind() for number, kind in enumerate(kinds)}
         self.page = self.pages["0"]
 
@@ -167,7 +170,7 @@ class Dashboard(App[None]):
         top = (
             status.headline(view, self._address, width),
             status.progress(view, width),
-            status.tabs(view, titles, self.page.TITLE),
+            status.tabs(view, titles, self.page.TITLE, width),
         )
         offered = [
             b

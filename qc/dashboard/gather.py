@@ -7,8 +7,10 @@ import numpy as np
 from acq.survey.shot import Horizon, Span
 from dsp.arrays import Floats, Ints
 from dsp.display import balance, band_pass, spectrum_db
+from dsp.errors import BadInput
 from qc.dashboard.cursor import Cursor, is_line, moving_end, places, stations, unit
 from qc.dashboard.picture import DECLINED, EMPTY, GREY, INK, Axis, Blank, Glyphs, Picture
+from qc.imaging.previews import Preview, preview
 from qc.live.view import View
 from qc.picking.by_hand import Trace
 
@@ -28,6 +30,7 @@ class Look:
     agc: bool = False
     band_hz: tuple[float, float] | None = None
     modelled: bool = False
+    steps: tuple[str, ...] = ()  # of conditioning
 
     def words(self) -> list[str]:
         band = f"{self.band_hz[0]:g}-{self.band_hz[1]:g} Hz" if self.band_hz else ""
@@ -134,11 +137,33 @@ def _time_axis(view: View, cursor: Cursor, look: Look, members: Ints) -> Axis:
             0.1 * (last - first), 12 * sample_s, 0.7 * period_of(view, members) * (shot.wavelet == "impulsive")
         )
         low, high = max(start, first - margin), min(end, last + (4 if shot.wavelet == "impulsive" else 1.5) * margin)
+    high = min(end, 1.6 * high) if look.steps and high > 0 else high  # reflections come later
     span, at = min(max((high - low) * 2.0**-look.zoom, 8 * sample_s), end - start), cursor.time(view)
     if look.zoom > 0 or not low <= at <= low + span:
         low = _window(start, end, span, at)
     low = max(start, min(low, end - span))
     return Axis("time, ms", low * 1e3, (low + span) * 1e3)
+
+
+def conditioned(view: View, cursor: Cursor, look: Look) -> tuple[Preview | None, str]:
+    """The gather after the look's steps, if it has any and they can be done; and a word on them."""
+    if not look.steps:
+        return None, ""
+    members, sort, memo = cursor.members(view), cursor.sort(view), view.table.memo
+    if memo.get("preview", (None,))[0] != (asked := (members.tobytes(), look.steps, sort)):
+        end = moving_end(sort) if sort != "shot" else "receiver"
+        traces, is_zero_phase = [view.trace(index) for index in members.tolist()], not view.is_imported
+        try:
+            if sort == "shot" and np.ptp(places(view, "source")[members]):
+                raise BadInput("conditioning needs one source; g sorts")
+            made = preview(
+                traces, view.picks[members], places(view, end)[members], look.steps, is_zero_phase=is_zero_phase
+            )
+            memo["preview"] = asked, (made, " · ".join(filter(None, [made.note, " ".join(look.steps)])))
+        except BadInput as refusal:
+            memo["preview"] = asked, (None, str(refusal))
+    found: tuple[Preview | None, str] = memo["preview"][1]
+    return found
 
 
 def gather(view: View, cursor: Cursor, look: Look, marks: Marks | None, rows: int, columns: int) -> Picture | Blank:
@@ -151,8 +176,10 @@ def gather(view: View, cursor: Cursor, look: Look, marks: Marks | None, rows: in
     of_rows = np.where(apart.min(axis=1) <= layout.reach, apart.argmin(axis=1), -1)
     shown = np.unique(of_rows[of_rows >= 0])
     waves = np.zeros((shown.size, columns * (1 + look.wiggle)))
-    for wave, index in zip(waves, members[shown].tolist(), strict=True):
-        wave[:] = _resampled(look.condition(view.trace(index), period), x, wave.size)
+    made, note = conditioned(view, cursor, look)
+    for wave, row in zip(waves, shown.tolist(), strict=True):
+        trace_ = made.traces[row] if made else view.trace(int(members[row]))
+        wave[:] = _resampled(look.condition(trace_, period), x, wave.size)
     waves *= 2 ** (look.gain / 2)
     middles = y.place(layout.heights[shown], rows)
     if look.wiggle:
@@ -181,12 +208,20 @@ def gather(view: View, cursor: Cursor, look: Look, marks: Marks | None, rows: in
     mark(np.where(picks["by_hand"], picks["time"], np.nan), "by hand", "by hand")
     if (declined := np.isin(of_rows, shown[np.isnan(picks["time"])])).any():
         pixels[declined, 0], key["declined"] = DECLINED, "no pick"
+    if made and (filled := np.isin(of_rows, np.flatnonzero(made.filled))).any():
+        pixels[filled, :2] = pixels[filled, -2:] = INK["head"]
+        key = {"head": "FILLED, not data", **key}
     at = (cursor.time(view) * 1e3, layout.height_of(trace)) if marks else (None, None)
     if marks and at[0] is not None:
         _draw_marks(glyphs, layout, marks, at, rows, columns)
     number = int(view.picks["shot"][trace])
     picked = f"{np.isfinite(view.picks['time'][members]).sum()}/{members.size} picked"
-    caption = [f"shot {number}", "withdrawn" if number in view.retired else picked, *look.words()]
+    caption = [
+        f"shot {number}",
+        "withdrawn" if number in view.retired else picked,
+        *look.words(),
+        *filter(None, [note]),
+    ]
     return Picture(
         layout.title,
         pixels,

@@ -85,7 +85,9 @@ class Overview(Page):
         dash = self.dash
         if _new_picks(view, before):
             self.panels["gather"].show(
-                partial(gather.gather, view, dash.cursor, replace(dash.look, wiggle=False, depth_zoom=0), None)
+                partial(
+                    gather.gather, view, dash.cursor, replace(dash.look, wiggle=False, depth_zoom=0, steps=()), None
+                )
             )
         if _new_picks(view, before) or (
             has_new_model(view, before) and dash.colouring in ("residual", "apparent velocity")

@@ -23,10 +23,18 @@ from qc.dashboard.gather import HORIZONS, Layout, Marks
 from qc.dashboard.pages import Page, following, key
 from qc.dashboard.panel import Panel
 from qc.dashboard.picture import INKS, Picture
+from qc.imaging.previews import STEPS, parse_steps
 from qc.live.view import View
 from qc.picking.by_hand import Trace
 
 _LEAP = 10
+_WITHOUT_DIRECT = "balance fill tube shape median mute gain"
+_CONDITIONS = tuple(
+    map(
+        parse_steps,
+        ("", "fill", "denoise", "tube", _WITHOUT_DIRECT, f"{_WITHOUT_DIRECT} up", f"{_WITHOUT_DIRECT} down"),
+    )
+)
 
 
 class GatherPage(Page):
@@ -50,6 +58,8 @@ class GatherPage(Page):
         key("less_than_sign", "app.look('gain', -1)"),
         key("a", "app.flip('agc')", "Automatic gain control"),
         key("b", "band", "Band-pass"),
+        key("c", "condition", "Fill; denoise; remove tube and direct waves; upgoing; downgoing", "Condition"),
+        key("C", "steps", "Any steps of conditioning, by name"),
         key("e", "spectrum", "The spectrum of the trace"),
         key("m", "app.flip('modelled')", "The tomogram's times"),
         key("o", "tool(1)", "Tool: manual, track, window, first break, erase, automatic", "Tool"),
@@ -163,6 +173,21 @@ class GatherPage(Page):
 
         self.dash.push_screen(Ask("Band-pass: low and high, in Hz", "Nothing turns it off"), answered)
 
+    def action_condition(self) -> None:
+        now = self.dash.look.steps
+        self.dash.look = replace(self.dash.look, steps=following(now, _CONDITIONS) if now in _CONDITIONS else ())
+        self.dash.redraw()
+
+    def action_steps(self) -> None:
+        def answered(text: str | None) -> None:
+            try:
+                self.dash.look = self.dash.look if text is None else replace(self.dash.look, steps=parse_steps(text))
+            except BadInput as refusal:
+                self.dash.tell(str(refusal), "Conditioning")
+            self.dash.redraw()
+
+        self.dash.push_screen(Ask("Steps of conditioning", " ".join(STEPS), " ".join(self.dash.look.steps)), answered)
+
     def action_tool(self, step: int) -> None:
         self.dash.editor.tool = following(self.dash.editor.tool, get_args(Tool), step)
         self._anchor = None if self.dash.editor.tool == "manual" else self._anchor
@@ -200,7 +225,10 @@ class GatherPage(Page):
             rows = np.linspace(ends[0], ends[1], abs(ends[1] - ends[0]) + 1).round().astype(int)
             along = np.abs(layout.heights[rows] - layout.heights[rows[0]])
             centres = start + (here[1] - start) * along / along[-1] if along[-1] else np.full(rows.size, here[1])
-            if missed := dash.editor.apply(view, dash.look, layout.members[rows], centres):
+            if (made := gather.conditioned(view, dash.cursor, dash.look)[0]) and made.filled[rows].any():
+                dash.tell("Filled traces are not data, and get no pick.", dash.editor.tool.capitalize())
+                rows, centres = rows[~made.filled[rows]], centres[~made.filled[rows]]
+            if rows.size and (missed := dash.editor.apply(view, dash.look, layout.members[rows], centres)):
                 dash.tell(
                     f"Nothing was found on {missed} of {rows.size} traces, which are left as they were.",
                     dash.editor.tool.capitalize(),

@@ -94,12 +94,16 @@ def progress(view: View, width: int) -> Text:
     return Text.assemble(" ", ("━" * done, "#4ebf71"), ("━" * (length - done), "#444444"), " ", words)
 
 
-def tabs(view: View, titles: Mapping[str, str], shown: str) -> Text:
+def notes(warnings: Sequence[str]) -> Text:
+    return Text("\n".join(f" {printable(text[:1].upper() + text[1:])}" for text in warnings), LEVELS["warning"])
+
+
+def tabs(view: View, titles: Mapping[str, str], shown: str, width: int) -> Text:
     line = Text()
     for number, title in titles.items():
         count = f" ({len(view.findings)})" * (title == "QC" and bool(view.findings))
         style = "bold #000000 on #c8c8c8" if title == shown else LEVELS["warning"] if count else "#8a8a8a"
-        line.append(f" {number} {title}{count} ", style).append(" ")
+        line.append(f" {number} {title}{count} ", style).append(" " * (width >= 90))
     return line
 
 

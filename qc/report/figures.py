@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -16,10 +16,15 @@ from acq.survey.reader import SurveyFile
 from acq.survey.shot import Span
 from acq.units import METRES, Units
 from dsp.arrays import Array, Floats, Ints
+from qc.imaging.image import Image
+from qc.imaging.plot import draw as draw_image
+from qc.paper import BLUE, ORANGE
 from qc.picking.neighbours import chart_stations
 from qc.picking.picker import distances
 from qc.report.review import Review
-from qc.tomo.plot import BLUE, ORANGE, draw_fits, draw_map
+from qc.rock.estimate import Rock
+from qc.rock.plot import draw_maps, draw_wells
+from qc.tomo.plot import draw_fits, draw_map
 from qc.tomo.study import Study
 from qc.tomo.wells import beside_well
 
@@ -201,3 +206,17 @@ def maps(found: Study, names: tuple[str, ...], units: Units) -> Figure:
 def fits(found: Study, units: Units) -> Figure:
     draw_fits(figure := _figure(3.2), found, units)
     return figure
+
+
+def images(made: Sequence[Image], units: Units) -> Figure:
+    figure = _figure(7.5)
+    places = figure.add_gridspec(1, len(made), width_ratios=[4 + len(image.ties) for image in made])
+    for n, image in enumerate(made):
+        draw_image(figure.add_subfigure(places[n]), image, units)
+    return figure
+
+
+def rock(found: Rock, units: Units) -> dict[str, Figure]:
+    draw_maps(maps_ := _figure(5), found, units)
+    draw_wells(wells := _figure(4.2), found, units)
+    return {"rock": maps_, "rock wells": wells}

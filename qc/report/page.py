@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from acq.files import printable, whole_file
-from acq.formats.las import Log
+from acq.formats.las import read_for_display
 from acq.survey.reader import SurveyFile
 from acq.survey.shot import Span
 from acq.units import METRES
@@ -21,12 +21,27 @@ from qc.health.findings import ranges
 from qc.picking.picker import count_picked
 from qc.report import figures
 from qc.report.review import Review
+from qc.report.waveforms import images
+from qc.rock import looks
+from qc.rock.estimate import Choices, Rock, rock_of
+from qc.tomo.section import Section
+from qc.tomo.study import Study
+from qc.tomo.wells import Sonic
 
 _TRUST = ("rays", "uncertainty_m_s", "checkerboard_percent")
 MAX_ROWS = 2000  # of the log, and of the shots to fire again
 
 
-def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[str, Log], version: str) -> None:
+def write_report(
+    path: Path,
+    survey: SurveyFile,
+    review: Review,
+    log_files: Mapping[str, Path],
+    version: str,
+    *,
+    with_images: bool = True,
+) -> None:
+    logs = {end: read_for_display(file) for end, file in log_files.items()}
     units, found, pictures = survey.outline.units, review.study, {}
     if review.picks["is_data"].any():
         pictures = {"coverage": figures.coverage(review, units), "gathers": figures.gathers(survey, review, units)}
@@ -40,6 +55,11 @@ def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[s
             if "z_resolved" in found.maps
             else {}
         )
+    sonics = {end: log[:2] for end, log in logs.items() if log[2]}
+    made, image_notes = images(survey, found, sonics) if found and with_images else ([], [])
+    pictures |= {"images": figures.images(made, units)} if made else {}
+    rock, rock_notes = _rock(found, log_files)
+    pictures |= figures.rock(rock, units) if rock else {}
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -57,7 +77,11 @@ def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[s
         metres=METRES[units],
         job=_job(survey, review, info),
         settings=_settings(survey, info),
-        head_waves=_head_waves(review, logs),
+        head_waves=_head_waves(review, sonics),
+        images=made,
+        image_notes=image_notes,
+        rock=rock and looks.in_rows(rock),
+        rock_notes=rock_notes,
         tests=survey.checks("test"),
         ties=survey.checks("tie"),
         reshoots=_reshoots(review, survey)[:MAX_ROWS],
@@ -72,10 +96,17 @@ def write_report(path: Path, survey: SurveyFile, review: Review, logs: Mapping[s
         partial.write_text(page, "utf-8")
 
 
-def _head_waves(review: Review, logs: Mapping[str, Log]) -> tuple[list[list[str]], list[str]] | None:
+def _rock(found: Study | None, logs: Mapping[str, Path]) -> tuple[Rock | None, list[str]]:
+    try:
+        rock = rock_of(Section.of(found), logs, Choices()) if found and logs else None
+    except BadInput as refusal:
+        return None, [f"there is no map: {refusal}"]
+    return rock, rock.warnings if rock else []
+
+
+def _head_waves(review: Review, sonics: Mapping[str, Sonic]) -> tuple[list[list[str]], list[str]] | None:
     if not (picks := review.head_waves).size:
         return None
-    sonics = {end: log[:2] for end, log in logs.items() if log[2]}
     try:
         found, warnings = analyse(
             picks, completed(Known(), picks, review.study.model if review.study else None, sonics)

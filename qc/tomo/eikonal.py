@@ -41,8 +41,7 @@ class Tracer:
     def __call__(self, slowness: Floats, stretch: Floats | None = None) -> Paths:
         """A head wave counts in the faster of the two cells that it runs between."""
         grid, count = self._grid, len(self._ends)
-        padded = np.pad(slowness.reshape(grid.shape).T / slowness.mean(), 1, constant_values=_NEVER).copy()
-        tall = None if stretch is None else np.pad(stretch.reshape(grid.shape).T, 1, constant_values=1).copy()
+        padded, tall = _padded(grid, slowness, stretch)
         pieces: dict[int, tuple[Ints, Floats]] = {}
         sizes = np.zeros(count, np.int32)
 
@@ -61,6 +60,26 @@ class Tracer:
         starts = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int32)
         made = [sparse.csr_array((each, cells, starts), shape=(count, slowness.size)) for each in lengths]
         return Paths(*(made if self._back is None else [each[self._back] for each in made]))
+
+
+def time_fields(grid: Grid, slowness: Floats, stretch: Floats | None, origins: Floats) -> Floats:
+    """(origins, columns + 1, rows + 1) of times to the cells' corners, from rows of x and z."""
+    padded, tall = _padded(grid, slowness, stretch)
+    fields = np.empty((len(origins), grid.columns + 1, grid.rows + 1), np.float32)
+
+    def work(first: int, stop: int) -> None:
+        times = np.empty(fields.shape[1:])
+        for field, (x, z) in zip(fields[first:stop], (origins[first:stop] - (grid.x, grid.z)) / grid.cell, strict=True):
+            _spread(times, padded, tall, x, z)
+            field[:] = times * slowness.mean() * grid.cell
+
+    share(work, len(origins), cores())
+    return fields
+
+
+def _padded(grid: Grid, slowness: Floats, stretch: Floats | None) -> tuple[Floats, Floats | None]:
+    padded = np.pad(slowness.reshape(grid.shape).T / slowness.mean(), 1, constant_values=_NEVER).copy()
+    return padded, None if stretch is None else np.pad(stretch.reshape(grid.shape).T, 1, constant_values=1).copy()
 
 
 @kernel

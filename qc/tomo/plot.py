@@ -1,14 +1,13 @@
 """A study on one page: its maps, how it fits, and its warnings."""
 
-import textwrap
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from acq.files import printable, whole_file
 from acq.units import METRES, Units
+from qc.paper import BLUE, ORANGE, page
 from qc.picking.picker import steepness
 from qc.tomo.looks import LOOKS
 from qc.tomo.study import Study
@@ -16,27 +15,19 @@ from qc.tomo.trust import residual_bins
 from qc.tomo.wells import zero_offset_log
 
 _ACROSS, _MOST_DOTS = 4, 8000
-BLUE, ORANGE = "#0072b2", "#d55e00"
 
 
 def plot(path: Path, found: Study, title: str) -> None:
     model, names = found.model, [name for name in LOOKS if name in found.maps]
     across = len(names) if len(names) <= _ACROSS + 1 else _ACROSS
-    rows, notes = -(-len(names) // across), [textwrap.fill(f"Warning: {text}", 150) for text in model.warnings]
+    rows, rays = -(-len(names) // across), "curved" if model.settings.bends else "straight"
     height = float(np.clip((13 / across - 1.3) * model.grid.rows / model.grid.columns, 2, 6)) + 1
-    heights = [height * rows, 3.4, 0.01 + 0.2 * sum(note.count("\n") + 1.3 for note in notes)]
-    figure = Figure(figsize=(13, sum(heights) + 0.5), layout="constrained")
-    rays = "curved" if model.settings.bends else "straight"
     about = f"{model.used.sum():,} picks, {model.outliers.sum():,} outliers, RMS {model.rms * 1e3:.2g} ms"
-    figure.suptitle(f"{printable(title)[:60]}: {model.settings.method}, {rays} rays; {about}", parse_math=False)
-    parts = figure.add_gridspec(3, 1, height_ratios=heights)
-    maps, fits, foot = (figure.add_subfigure(parts[n]) for n in range(3))
-    for place, name in enumerate(names, 1):
-        draw_map(maps.add_subplot(rows, across, place), found, name)
-    draw_fits(fits, found)
-    foot.text(0.02, 0.5, "\n".join(notes), color=ORANGE, va="center", parse_math=False)
-    with whole_file(path) as partial:
-        figure.savefig(partial, format=path.suffix.lower()[1:], dpi=100)
+    title = f"{title[:60]}: {model.settings.method}, {rays} rays; {about}"
+    with page(path, title, model.warnings, 13, (height * rows, 3.4)) as (maps, fits):
+        for place, name in enumerate(names, 1):
+            draw_map(maps.add_subplot(rows, across, place), found, name)
+        draw_fits(fits, found)
 
 
 def draw_map(axes: Axes, found: Study, name: str, units: Units = "m") -> None:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from acq.files import whole_file
-from acq.formats.tables import write_table
+from acq.formats.tables import write_columns
 from dsp.arrays import Array
 from qc.picking.picker import GEOMETRY, steepness
 from qc.tomo import trust
 from qc.tomo.design import next_shots
 from qc.tomo.model import Model
 from qc.tomo.study import Outputs, Study
-from qc.tomo.wells import zero_offset_log
+from qc.tomo.wells import well_cells, zero_offset_log
 
 PICTURES = (".png", ".svg", ".pdf")
 _LISTED = 5
@@ -92,9 +92,9 @@ def write(found: Study, outputs: Outputs, title: str) -> dict[str, Any]:
             x, z = model.grid.centres()
             maps = {name: values.round(2 if name.endswith("m_s") else 4) for name, values in found.maps.items()}
             tables[path] = {"x_m": x.round(6), "z_m": z.round(6), **maps, "rays": model.rays}
+            tables[path] = {**tables[path], "well": well_cells(picks, model.grid)}
     for path, columns in tables.items():
-        cells = (np.where(np.isfinite(c), c.astype(object), "") if c.dtype.kind == "f" else c for c in columns.values())
-        write_table(path, list(columns), zip(*(column.ravel().tolist() for column in cells), strict=True))
+        write_columns(path, columns)
     return figures
 
 
@@ -127,6 +127,7 @@ def _residuals(picks: Array, model: Model) -> dict[str, Array]:
 def _write_vtk(path: Path, found: Study) -> None:
     """Legacy structured points in the plane y = 0. VTK's z is up, so it is minus the depth."""
     grid = found.model.grid
+    maps = {**found.maps, "well": well_cells(found.picks, grid)}
     with whole_file(path) as partial, partial.open("wb") as file:
         file.write(
             f"# vtk DataFile Version 3.0\nxwell tomogram\nBINARY\nDATASET STRUCTURED_POINTS\n"
@@ -134,6 +135,6 @@ def _write_vtk(path: Path, found: Study) -> None:
             f"ORIGIN {grid.x:.12g} 0 {-grid.z - grid.rows * grid.cell:.12g}\n"
             f"SPACING {grid.cell:.12g} 1 {grid.cell:.12g}\nCELL_DATA {grid.rows * grid.columns}\n".encode()
         )
-        file.write(f"FIELD maps {len(found.maps)}\n".encode())
-        for name, values in found.maps.items():  # binary, since VTK cannot read NaN from text
+        file.write(f"FIELD maps {len(maps)}\n".encode())
+        for name, values in maps.items():  # binary, since VTK cannot read NaN from text
             file.write(f"{name} 1 {values.size} float\n".encode() + values[::-1].astype(">f4").tobytes() + b"\n")

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from acq.survey.shot import Span, place_on_section, station_numbers
-from dsp.arrays import Array, Floats
+from dsp.arrays import Array, Floats, Ints
 from dsp.errors import BadInput
 from qc.picking.picker import distances
 from qc.tomo.grid import Grid
 from qc.tomo.model import Model
 
 Sonic = tuple[Floats, Floats]  # depths and velocities, with NaN for gaps
+ENDS = ("source", "receiver")
 _UNSURVEYED_M = 50.0
 _FINER = 20  # samples of a log to a cell
 
@@ -73,13 +74,25 @@ def start_from_logs(picks: Array, grid: Grid, logs: Mapping[str, Sonic]) -> Floa
     return np.asarray(source + (receiver - source) * np.clip((grid.centres()[0] - first) / ((last - first) or 1), 0, 1))
 
 
-def beside_well(picks: Array, model: Model, end: str) -> Floats:
-    """For each row of cells that a ray crosses, the velocity at the source's or the receiver's well."""
-    grid, some = model.grid, picks[:: picks.size // 2000 + 1]
+def _beside(picks: Array, grid: Grid, end: str) -> tuple[Ints, Ints]:
+    """The cell of each row that the source's or the receiver's well runs through."""
+    some = picks[:: picks.size // 2000 + 1]
     order = np.argsort(some[f"{end}_z"])
     beside = np.interp(grid.centres()[1][:, 0], some[f"{end}_z"][order], some[f"{end}_x"][order])
-    cells = np.arange(grid.rows), np.clip(((beside - grid.x) / grid.cell).astype(int), 0, grid.columns - 1)
-    return np.where(model.rays.any(axis=1), model.velocity[cells], np.nan)
+    return np.arange(grid.rows), np.clip(((beside - grid.x) / grid.cell).astype(int), 0, grid.columns - 1)
+
+
+def beside_well(picks: Array, model: Model, end: str) -> Floats:
+    """For each row of cells that a ray crosses, the velocity at that end's well."""
+    return np.where(model.rays.any(axis=1), model.velocity[_beside(picks, model.grid, end)], np.nan)
+
+
+def well_cells(picks: Array, grid: Grid) -> Ints:
+    """1 along the source's well, 2 along the receiver's, and 0 elsewhere."""
+    cells = np.zeros(grid.shape, int)
+    for number, end in enumerate(ENDS, 1):
+        cells[_beside(picks[np.isfinite(picks["time"])], grid, end)] = number
+    return cells
 
 
 def zero_offset_log(picks: Array, model: Model) -> Floats:

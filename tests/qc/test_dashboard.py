@@ -15,12 +15,15 @@ from acq.formats.importing import Files, import_files
 from acq.stream.client import command
 from acq.stream.feeds import FileFeed, LiveFeed
 from acq.survey.reader import SurveyFile
+from acq.survey.shot import Flag
 from acq.survey.writer import sole_writer
+from bench.imaging import MIRRORS
 from qc.dashboard.app import Dashboard
+from qc.dashboard.gather import conditioned
 from qc.dashboard.picture import EMPTY, LEVELS, PICKED, palette
 from qc.picking.table import pick_survey
 from qc.tomo.invert import invert, section_of
-from tests.rig import EVERY_PAIR, add_head_wave, pairs, read, true_times, waiting_daemon
+from tests.rig import EVERY_PAIR, add_head_wave, pairs, read, true_times, waiting_daemon, write_well_log
 from xwell.commands.inverting import parse_order
 from xwell.commands.judging import pick_into
 
@@ -134,7 +137,7 @@ def test_every_key_that_only_looks_does_what_it_says(small, size):
             await pilot.press(*keys.split())
             await sees(pilot, words)
         await pilot.resize_terminal(30, 8)
-        await pilot.press(*"123450gq")
+        await pilot.press(*"12345670gq")
 
     drive(
         app := on_file(small.path, logs={"source": (np.array([400, 600]), np.array([3000, 5000]), True)}), script, size
@@ -349,3 +352,70 @@ def test_anisotropy_and_head_waves_are_a_key_each(copy):
 
     add_head_wave(copy)
     drive(on_file(copy), script)
+
+
+def test_gathers_are_conditioned_and_filled_traces_are_marked_and_never_picked(tmp_path):
+    shots = list(MIRRORS.shots())
+    for shot in shots:
+        shot.samples[24], shot.headers["flags"][24] = 0, Flag.DEAD
+    path = MIRRORS.save(tmp_path / "s.xwell", shots)
+
+    async def script(pilot):
+        await settled(pilot)
+        await pilot.press("1", "c")
+        await sees(pilot, "FILLED, not data", "48/49 picked")
+        app = pilot.app
+        filled = conditioned(app.drawn, app.cursor, app.look)[0].traces[24].samples
+        assert np.corrcoef(filled, list(MIRRORS.shots())[-1].samples[24])[0, 1] > 0.95
+        await pilot.press("enter")
+        await sees(pilot, "get no pick")
+        for words in ("denoise", "no tube wave found", "median mute gain", "gain up", "gain down"):
+            await pilot.press("c")
+            await sees(pilot, words)
+        falling = conditioned(app.drawn, app.cursor, app.look)[0].traces[10]
+        assert falling.times[falling.samples.argmin()] == pytest.approx(np.hypot(40, 58 + 20) / 4000, abs=1e-4)
+        await pilot.press("C", "space", "x", "enter")
+        await sees(pilot, "x is no step")
+        await pilot.press("C", "ctrl+u", *"fk,wiener,ringing", "enter")
+        await sees(pilot, "wiener fk ringing")
+        await pilot.press("g", "g", "g")
+
+    drive(on_file(path), script)
+    assert not stored(path)[0]["by_hand"].any()
+
+
+def test_the_image_page_shows_a_reflector_at_its_depth(tmp_path):
+    async def script(pilot):
+        await pilot.press("6")
+        await sees(pilot, "Migrated reflections", "1,617 traces", "r = 0.")
+        picture = pilot.app.page.panels["image"].picture
+        brightest = np.where(picture.pixels < LEVELS, picture.pixels, 0)[:, picture.pixels.shape[1] // 2].argmax()
+        assert picture.y.centres(len(picture.pixels))[brightest] == pytest.approx(490, abs=2)
+        for keys, words in (("] down up e", "envelope"), ("c v", "Mapped upgoing"), ("c a", "tomogram, Born")):
+            await pilot.press(*keys.split())
+            await sees(pilot, words)
+
+    sonic = np.array([400, 489.9, 490.1, 600]), np.array([3500, 3500, 4000, 4000]), True
+    drive(on_file(MIRRORS.save(tmp_path / "s.xwell"), logs={"source": sonic}), script)
+
+
+def test_the_rock_page_maps_porosity_or_says_what_it_lacks(small, tmp_path):
+    async def script(pilot):
+        await pilot.press("7")
+        await sees(pilot, "Porosity, combined", "No log.")
+        scale = pilot.app.page.panels["map"].picture.scale
+        assert 5 < scale.low < scale.high < 35
+        for keys, words in (
+            ("c", "Uncertainty of porosity"),
+            ("c m m", "Clay, han"),
+            ("enter", "Relation at the wells"),
+        ):
+            await pilot.press(*keys.split())
+            await sees(pilot, words)
+
+    async def without_logs(pilot):
+        await pilot.press("7")
+        await sees(pilot, "need a log")
+
+    drive(on_file(small.path, log_files={"source": write_well_log(small, tmp_path)}), script)
+    drive(on_file(small.path), without_logs)

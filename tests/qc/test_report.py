@@ -15,7 +15,7 @@ from acq.formats.importing import Files, import_files
 from acq.survey.reader import SurveyFile
 from acq.survey.writer import Writer, new_survey
 from sim.world import Conditions
-from tests.rig import add_head_wave, record
+from tests.rig import add_head_wave, record, write_well_log
 from xwell.main import app
 
 NASTY = '<script>alert("x")</script> $a_{ & {{ 7*7 }}'
@@ -105,3 +105,15 @@ def test_real_files_get_the_verdict_of_their_crews(data, tmp_path, name, is_good
     import_files(Files([data / name]), tmp_path / "s", lambda *_: None)
     said, page = report(tmp_path / "s", tmp_path, "--source-log", data / "las/6038187_v1.2.las")
     assert (said["good"], words in page.text) == (is_good, True)
+
+
+def test_images_and_rock_get_their_sections_or_say_why_not(small, tmp_path):
+    log = write_well_log(small, tmp_path)
+    _, page = report(small.path, tmp_path, "--source-log", log)
+    _, bare = report(small.path, tmp_path, "--no-images")
+    assert "white is a rise of impedance" in page.text and re.search(
+        r"V = 55\d\d -69\d\d porosity -21\d\d clay", page.text
+    )
+    assert len(page.links) == len(bare.links) + 3 and "Porosity" not in bare.text
+    log.write_text(log.read_text().replace("PHIE", "XXXX"))
+    assert "no curve for porosity" in report(small.path, tmp_path, "--source-log", log, "--no-images")[1].text

@@ -26,6 +26,9 @@ KeyFile = Annotated[
 AudioDevice = Annotated[
     str | None, typer.Option("--audio", metavar="DEVICE", help="An audio interface, as `xwell audio` lists it.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to share the work.  [default: these cores]")
+]
 Wait = Annotated[bool, typer.Option("--wait", help="Do nothing until told to start, by `xwell ctl` or the dashboard.")]
 Wavelet = Annotated[
     Literal["impulsive", "zero-phase", "envelope", "quadrature"] | None,
@@ -75,11 +78,17 @@ def reading(given: Mapping[str, Any]) -> "Reading":
 
 
 Cell = Annotated[float | None, number("The size of a cell in metres.  [default: about 2,500 cells]", 0, 1e6)]
-SourceLog = Annotated[Path | None, typer.Option(metavar="FILE", help="A LAS log to show beside the tomogram.")]
+SourceLog = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A LAS log, for the tomogram, the well tie and the rock.")
+]
 ReceiverLog = Annotated[Path | None, typer.Option(metavar="FILE", help="One of the other well.")]
+
+
+def by_well(source: Path | None, receiver: Path | None) -> dict[str, Path]:
+    return {end: path for end, path in (("source", source), ("receiver", receiver)) if path}
 
 
 def logs(source: Path | None, receiver: Path | None) -> dict[str, "Log"]:
     from acq.formats.las import read_for_display
 
-    return {end: read_for_display(path) for end, path in (("source", source), ("receiver", receiver)) if path}
+    return {end: read_for_display(path) for end, path in by_well(source, receiver).items()}

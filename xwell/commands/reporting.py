@@ -21,6 +21,7 @@ def report(
     rays: Annotated[Literal["straight", "curved"], typer.Option()] = "curved",
     anisotropy: Annotated[Literal["none", "elliptical"], typer.Option()] = "none",
     solve_time_zero: Annotated[bool | None, typer.Option(help="By default, only for impulsive traces.")] = None,
+    images: Annotated[bool, typer.Option(help="From the whole waveform. They take most of the time.")] = True,
     json: output.Json = False,
 ) -> None:
     """Write one HTML page that says whether a survey is complete and good, and what to shoot before leaving."""
@@ -34,9 +35,11 @@ def report(
     order = Order(Settings(rays, anisotropy=anisotropy), cell, extras=frozenset({"uncertainty", "checkerboard"}))
     with SurveyFile(survey) as opened, output.progress("Reviewing") as progress:
         require_output(out := out or survey.with_suffix(".html"), survey, *filter(None, (source_log, receiver_log)))
-        logs = options.logs(source_log, receiver_log)
+        options.logs(source_log, receiver_log)  # a bad one is refused before the long work
         found = review(opened, order, progress, time_zero=solve_time_zero)
-        write_report(out, opened, found, logs, xwell.__version__)
+        write_report(
+            out, opened, found, options.by_well(source_log, receiver_log), xwell.__version__, with_images=images
+        )
     fields = {"report": str(out), "verdict": found.headline, "complete": found.is_complete, "good": found.is_good}
     fields |= {"to_shoot": found.to_shoot} | ({"reshoot": found.reshoot} if json else {})
     output.result(fields, json, [*found.gaps, *found.faults])

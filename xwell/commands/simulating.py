@@ -1,4 +1,4 @@
-"""xwell sim"""
+"""xwell sim and model"""
 
 import time
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from xwell import output
-from xwell.commands.options import PlanFile, number
+from xwell.commands.options import PlanFile, Scheduler, number
 
 _FAULTS = (
     "NAME[:WHERE][=VALUE][@SHOTS], as often as you like: dead:3, unplug:source=5@12. Of the source or receiver: "
@@ -16,15 +16,17 @@ _FAULTS = (
     "Of a channel: dead, reversed, noisy, clipped, gain, offset. And missed-trigger, late-trigger, drifting-trigger."
 )
 
+EarthFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Layers and bodies, in TOML.")]
+Engine = Annotated[Literal["rays", "fd"], typer.Option(help="fd is acoustic finite differences.")]
+Waves = Annotated[str, typer.Option(metavar="LIST", help="For rays: all, or any of p,s,head,reflections,tube; and sh.")]
+
 
 def sim(
     plan: PlanFile,
     speed: Annotated[float, number("Times faster than life.", 1, 1e6)] = 1,
-    earth: Annotated[Path | None, typer.Option(metavar="FILE", help="Layers and bodies, in TOML.")] = None,
-    engine: Annotated[Literal["rays", "fd"], typer.Option(help="fd is acoustic finite differences.")] = "rays",
-    waves: Annotated[
-        str, typer.Option(metavar="LIST", help="For rays: all, or any of p,s,head,reflections,tube; and sh.")
-    ] = "",
+    earth: EarthFile = None,
+    engine: Engine = "rays",
+    waves: Waves = "",
     fault: Annotated[list[str] | None, typer.Option("--fault", metavar="FAULT", help=_FAULTS)] = None,
     noise: Annotated[float, number("RMS noise on each conversion, as a share of full scale.", 0, 10)] = 0.05,
     drift_ppm: Annotated[float, number("By which the source's clock is fast.", -500, 500)] = 0,
@@ -50,3 +52,30 @@ def sim(
         tools.warm_up()
         while True:
             time.sleep(0.1)
+
+
+def model(
+    plan: PlanFile,
+    out: Annotated[Path, typer.Option(metavar="SURVEY", help="A new survey.")],
+    earth: EarthFile = None,
+    engine: Engine = "fd",
+    waves: Waves = "",
+    noise: Annotated[float, number("RMS noise, as a share of a level direct wave's peak.", 0, 10)] = 0.001,
+    seed: Annotated[int, typer.Option(min=0, help="For the noise.")] = 0,
+    scheduler: Scheduler = None,
+    json: output.Json = False,
+) -> None:
+    """Work out the decoded traces that a plan would record in an earth, with no tools and no waiting for them."""
+    from acq.plan.reading import load_job
+    from acq.survey.reader import SurveyFile
+    from sim.earth import read_earth
+    from sim.modelling import model_survey
+    from sim.world import Conditions
+    from xwell.cluster import executor
+
+    job, named = load_job(plan), tuple(waves.lower().replace(",", " ").split())
+    conditions = Conditions(noise, seed=seed, earth=read_earth(earth) if earth else None, engine=engine, waves=named)
+    with executor(scheduler) as pool, output.progress("Modelling") as progress:
+        model_survey(job, conditions, out, pool, progress)
+    with SurveyFile(out) as survey:
+        output.result(survey.info(), json)

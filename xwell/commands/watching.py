@@ -14,7 +14,6 @@ from xwell.commands.inverting import parse_order
 from xwell.commands.options import Address, KeyFile
 
 if TYPE_CHECKING:
-    from acq.formats.las import Log
     from acq.stream.keys import ClientKey
     from qc.live.follower import Feed
 
@@ -50,7 +49,7 @@ def dash(
         SurveyFile(survey).close()
     address = endpoint(address or DEFAULT_ADDRESS, keyed=key is not None)
     require_terminal(json, "Give --json for a script.")
-    logs = options.logs(source_log, receiver_log)
+    logs = options.by_well(source_log, receiver_log)
     if survey:
         _show(partial(FileFeed, survey), None, json, None, logs)
     else:
@@ -65,14 +64,15 @@ def show_live(address: str, json: bool) -> None:
 
 
 def _show(
-    open_feed: Callable[[], "Feed"], address: str | None, json: bool, key: "ClientKey | None", logs: dict[str, "Log"]
+    open_feed: Callable[[], "Feed"], address: str | None, json: bool, key: "ClientKey | None", logs: dict[str, Path]
 ) -> None:
+    shown = options.logs(logs.get("source"), logs.get("receiver"))
     if json:
         _print_views(open_feed, address)
         return
     from qc.dashboard.app import Dashboard
 
-    dashboard = Dashboard(open_feed, address, key, logs, parse_order)
+    dashboard = Dashboard(open_feed, address, key, shown, parse_order, logs)
     dashboard.run()
     for failure in dashboard.editor.unsaved:
         output.complain(f"warning: {failure}")

@@ -1,0 +1,1 @@
+"""Images from the whole waveform: reflections, mapped or migrated, and diffraction tomography."""

@@ -1,0 +1,1 @@
+"""Porosity and clay between the wells, from a tomogram and logs."""
