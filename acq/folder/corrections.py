@@ -22,6 +22,8 @@ def corrected(holdings: Holdings, held: Held, given: dict[str, Given]) -> tuple[
         raise BadInput(f"shot {held.number} has only auxiliary traces, which need no depth.")
     if "spacing" in given:
         step = given["spacing"].applied(float(np.diff(data["receiver_z"]).mean()) if data.size > 1 else 0.0)
+        if not step and data.size > 1:
+            raise BadInput("a spacing of 0 would put every channel at one depth.")
         data["receiver_z"] = data["receiver_z"][0] + step * np.arange(data.size)
     for end in {"source", "receiver"} & given.keys():
         data[f"{end}_z"] += given[end].applied(first := float(data[f"{end}_z"][0])) - first

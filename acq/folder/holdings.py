@@ -78,6 +78,40 @@ class Holdings:
         for number in numbers:
             self.shots[number - 1].mark = mark
 
+    def undo(self, numbers: Sequence[int]) -> list[int]:
+        """Returns those that stand again: for each, the last other whole record that it had taken the place of."""
+        causes = {cause: shot for shot, (mark, cause) in self.survey.marks().items() if mark == Mark.SUPERSEDED}
+        marks = dict.fromkeys(numbers, Mark.UNDONE)
+        for undone in (self.shots[number - 1] for number in numbers):
+            earlier = undone
+            while earlier.number in causes:
+                earlier = self.shots[causes[earlier.number] - 1]
+                if earlier.origin.digest != undone.origin.digest and earlier.headers.size >= undone.headers.size:
+                    marks[earlier.number] = Mark.RESTORED
+                    break
+        self.writer.mark(marks)
+        for number, mark in marks.items():
+            self.shots[number - 1].mark = mark
+        return [number for number, mark in marks.items() if mark == Mark.RESTORED]
+
+    def in_place_of(self, retired: Held) -> Held | None:
+        """The standing shot with its turn in the plan; or with no plan, from its file."""
+
+        def place(origin: Origin) -> object:
+            return origin.turn or (origin.folder, origin.name, origin.part)
+
+        return next((held for held in reversed(self.standing) if place(held.origin) == place(retired.origin)), None)
+
+    def is_placed_as_it_came(self, held: Held, headers: Array) -> bool:
+        """Whether these are its positions from before any correction by hand, as far as both have traces."""
+        same = (
+            each
+            for each in reversed(self.shots)
+            if each.origin.name == held.origin.name and each.origin.part == held.origin.part
+        )
+        came = next((each for each in same if not each.origin.is_corrected), held) if held.origin.is_corrected else held
+        return bool(np.array_equal(came.headers[_PLACES][: headers.size], headers[_PLACES][: came.headers.size]))
+
     def put_on_section(self, headers: Array) -> None:
         """On that of the first shot that has one."""
         each = (data_of(held.headers) for held in self.shots if held.stands)

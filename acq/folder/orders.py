@@ -24,9 +24,13 @@ def carry_out(watcher: "Watcher", order: Order) -> dict[str, Any]:
     if order.name not in ("reshoot", "undo"):
         raise BadInput(f"{order.name} needs tools, and this daemon only watches a folder.")
     shots = named_shots(holdings.survey, order, order.text)
-    holdings.mark(shots, Mark.RESHOOT if order.name == "reshoot" else Mark.UNDONE)
+    if order.name == "reshoot":
+        holdings.mark(shots, Mark.RESHOOT)
+    result = (
+        {"shots_to_reshoot": shots} if order.name == "reshoot" else {"undone": shots, "restored": holdings.undo(shots)}
+    )
     daemon.log("info", f"the crew gave the order {order.name} for shot {order.text or shots[0]}")
-    return {"shots_to_reshoot" if order.name == "reshoot" else "undone": shots}
+    return result
 
 
 def _correct(watcher: "Watcher", order: Order) -> dict[str, Any]:

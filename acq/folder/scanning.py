@@ -58,6 +58,7 @@ class Folder:
     def __init__(self, path: Path, known: Collection[str]) -> None:
         self.path, self._known = path, set(known)
         self.entries: dict[str, Entry] = {}
+        self.vanished: set[str] = set()  # names that have been missing since they were last read
 
     def scan(self) -> None:
         try:
@@ -77,6 +78,7 @@ class Folder:
                 entries[name] = (
                     before if before and before.stamp == stamp else Entry(path, stamp, now, now + QUIET_S, is_fresh)
                 )
+        self.vanished |= (self.entries.keys() | self._known) - entries.keys()
         self.entries, self._known = entries, set()
 
     def fresh(self) -> list[Entry]:

@@ -12,7 +12,7 @@ from acq.errors import Fault
 from acq.files import printable
 from acq.folder import orders
 from acq.folder.holdings import Held, Holdings, data_of
-from acq.folder.intake import Copy, Intake
+from acq.folder.intake import Intake
 from acq.folder.scanning import Entry, Folder
 from acq.folder.turns import Turns
 from acq.formats.importing import Files, is_record
@@ -45,9 +45,10 @@ class Watcher:
         sheet: Sheet | None,
     ) -> None:
         self.holdings, self.daemon, self.turns = holdings, daemon, turns
-        self._folder, self._reading, self._intake = folder, reading, Intake(holdings, turns, sheet)
+        self._folder, self._reading, self._intake = folder, reading, Intake(folder, holdings, turns, sheet)
         self._sheet_stamp: object = None
         self._stuck: dict[str, str] = {}
+        self._untaken: list[str] | None = None
         self._said: set[str] = set()
 
     def run(self) -> State:
@@ -104,8 +105,14 @@ class Watcher:
         stuck = [
             why for name, why in self._stuck.items() if (e := self._folder.entries.get(name)) and e.quiet_s > _STUCK_S
         ]
-        more = f" So it is with {len(stuck) - 1:,} more files." * (len(stuck) > 1)
-        self.daemon.alarm("file", f"not taken: {stuck[0]}{more}" if stuck else None)
+        self.daemon.alarm(
+            "file",
+            f"not taken: {stuck[0]}" + f" In all, {len(stuck):,} files wait." * (len(stuck) > 1) if stuck else None,
+        )
+        if (untaken := sorted(self._stuck.keys() & self._folder.entries.keys())) != self._untaken:
+            with suppress(Fault):  # the next save reports a failing disk
+                self.holdings.writer.set_meta(untaken=msgspec.json.encode(untaken).decode())
+                self._untaken = untaken
 
     def _may_be_record(self, entry: Entry) -> bool:
         suffix = entry.path.suffix.lower()
@@ -127,6 +134,7 @@ class Watcher:
             entry.come_back(_STUCK_S if entry.quiet_s > _STUCK_S else _RETRY_S if str(why) else 0)
         else:
             self._stuck.pop(entry.path.name, None)
+            self._folder.vanished.discard(entry.path.name)
             entry.settle()
 
     def _take(self, entry: Entry) -> None:
@@ -136,11 +144,9 @@ class Watcher:
                 self._require_whole(entry, files, shot)
             if not entry.is_as_it_was() or self.daemon.machine.state != State.RUNNING:
                 raise _NotWhole
-            try:
-                arrival = self._intake.consider(entry.path, files, part, shot)
-            except Copy as copy:
-                self._say_once([str(copy)])
-                continue
+            arrival = self._intake.consider(entry.path, files, part, shot)
+            self._say_once(self._intake.remarks)
+            self._intake.remarks.clear()
             if arrival is None:
                 continue
             if not self.holdings.shots and not self.turns:

@@ -57,6 +57,9 @@ class Files:
         if not is_data.all():
             self.warnings.append(f"{np.sum(~is_data):,} traces are auxiliary, and are kept but not picked.")
         self.warnings += [f"{paths[0]} gives {gap}" for gap in missing_geometry(data) if checks_geometry]
+        level = (data["source_z"] == 0) & (data["receiver_z"] == 0)
+        if checks_geometry and 3 < level.sum() < level.size and not missing_geometry(data):
+            self.warnings.append(f"{level.sum():,} traces have no depths, though others do. {_MEND}")
         self.outline = Outline(
             id=uuid4().hex,
             name=paths[0].stem.encode(errors="replace").decode(),

@@ -109,6 +109,7 @@ class Origin(msgspec.Struct, frozen=True, omit_defaults=True):
     turn: int = 0  # in a plan's order, from 1
     is_corrected: bool = False  # by the crew, whose positions then outrank all others
     unplaced: tuple[int, ...] = ()  # the traces that are auxiliary only for want of a depth
+    folder: str = ""
 
 
 class Details(msgspec.Struct, frozen=True, omit_defaults=True):

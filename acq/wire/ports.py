@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,7 @@ def _why_not_open(error: Exception, named: str) -> str:
     number = getattr(error, "errno", None)
     if "://" in named:
         why = str(error).rpartition(": ")[2].rpartition("] ")[2]
+        why = why if re.search(r":[0-9]+(\?|/|$)", named) else "it names no port"
         return f"it cannot be reached ({why}). Check the device server, and write socket://HOST:PORT or rfc2217://HOST:PORT."
     if number in (errno.EAGAIN, errno.EBUSY):
         return "the port is busy. Stop the program that has it open, such as another `xwell acquire`."

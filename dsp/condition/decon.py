@@ -28,9 +28,10 @@ def response_of(taps: Floats, origin: float = 0) -> Response:
     return lambda frequency: np.exp(-2j * np.pi * np.outer(frequency, np.arange(taps.size) - origin)) @ taps
 
 
-def without_ringing(gather: Floats, period: float) -> Floats:
-    """Less what is narrow in band and so outlasts a wavelet, as tube waves that resonate do."""
-    taps = prediction_error(gather, max(1, round(period)), max(2, round(5 * period)))
+def without_ringing(gather: Floats, period: float, band: Band = (0, 0.5)) -> Floats:
+    """Less what outlasts a wavelet of this band, as tube waves that resonate do."""
+    gap = min(max(period, 2.2 / (band[1] - band[0]), 1), gather.shape[1])  # or a wavelet would foretell itself
+    taps = prediction_error(gather, round(gap), max(2, round(5 * period)))
     return filtered(gather, response_of(taps), taps.size)
 
 

@@ -98,6 +98,13 @@ def without_tube_waves(gather: Floats, times: Floats) -> Floats:
     """Less the waves that run along these times, down the well or up it, however aliased they are."""
     rising = np.zeros_like(gather)
     for _ in range(2):  # each spoils the other's median until it has been taken away
-        falling = along(gather - rising, times)
-        rising = along(gather - falling, -times)
+        falling = _sized(gather - rising, times)
+        rising = _sized(gather - falling, -times)
     return gather - falling - rising
+
+
+def _sized(gather: Floats, times: Floats) -> Floats:
+    """The waves along these times, fitted to each trace in size, since its gain or coupling may be its own."""
+    waves = along(gather, times)
+    power = np.sum(waves**2, axis=1, keepdims=True) + 0.01 * np.sum(gather**2, axis=1, keepdims=True) + 1e-30
+    return np.asarray(waves * np.clip(1 + np.sum((gather - waves) * waves, axis=1, keepdims=True) / power, 0, 4))

@@ -123,14 +123,13 @@ def _picture(view: View, image: Image, y: Axis, caption: str, rows: int, columns
     starts = np.searchsorted(image.z, np.linspace(y.low, y.high, rows + 1) * metres).clip(0, image.z.size - 1)
     values = np.where(image.fold > 0, image.amplitude, np.nan)[:, across]
     high, low = (each.reduceat(values, starts)[:-1] for each in (np.fmax, np.fmin))
-    percent = 100 if image.wish.kind != "migrate" else 1
-    least, most = (float(f"{percent * limit:.2g}") for limit in image.limits)
-    scale = Scale(image.colours, least, most, "% " * (percent > 1) + image.unit)
+    least, most = (float(f"{100 * limit:.2g}") for limit in image.limits)
+    scale = Scale(image.colours, least, most, f"% {image.unit}")
     for places in image.tools.values():
         glyphs.plot(
             x.place(places[:, 0] / metres, columns).clip(0, columns - 0.1), y.place(places[:, 1] / metres, rows), "P"
         )
-    pixels = scale.shade(percent * np.where(high >= -low, high, low))
+    pixels = scale.shade(100 * np.where(high >= -low, high, low))
     return Picture(image.title, pixels, x, y, scale, caption, {"P": "tools"}, glyphs=glyphs)
 
 

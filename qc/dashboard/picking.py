@@ -186,7 +186,9 @@ class GatherPage(Page):
                 self.dash.tell(str(refusal), "Conditioning")
             self.dash.redraw()
 
-        self.dash.push_screen(Ask("Steps of conditioning", " ".join(STEPS), " ".join(self.dash.look.steps)), answered)
+        self.dash.push_screen(
+            Ask(f"Steps: {' '.join(STEPS[:7])}…", f"…{' '.join(STEPS[7:])}", " ".join(self.dash.look.steps)), answered
+        )
 
     def action_tool(self, step: int) -> None:
         self.dash.editor.tool = following(self.dash.editor.tool, get_args(Tool), step)

@@ -97,9 +97,13 @@ def analyse(picks: Array, known: Known) -> tuple[dict[str, Any], list[str]]:
         ],
         "refractor_m_s": known.refractor and round(known.refractor, 1),
         "horizontal_m_s": known.horizontal and round(known.horizontal, 1),
+        "vertical_m_s": known.vertical and [round(each, 1) for each in known.vertical],
     }
     if rms > 0.1 * np.std(picks["time"]) or out.size > 0.2 * picks.size:
-        warnings.append("the picks lie poorly on one plane. They may be of two waves; choose one with --depth-range.")
+        warnings.append(
+            "the picks lie poorly on one plane. They may be no head wave's, or of two waves: choose one with "
+            "--depth-range."
+        )
     if known.refractor and known.horizontal and known.horizontal >= known.refractor:
         raise BadInput("the refractor must be faster than the rock beside it. Check --refractor and --horizontal.")
     for side, end in enumerate(ENDS):

@@ -109,8 +109,8 @@ def _stations(depths: Floats, end: str, step: float | None) -> tuple[Ints, Float
     numbers = station_numbers(depths)
     if (means := np.bincount(numbers, depths) / np.bincount(numbers)).size < LEAST_TRACES:
         raise BadInput(
-            f"too few traces: diffraction tomography needs {LEAST_TRACES} stations in each well, and there are "
-            f"{means.size} {end}s. Image reflections instead."
+            f"too few traces: diffraction tomography needs {LEAST_TRACES} stations in each well, and the "
+            f"{end}s have {means.size}. Image reflections instead."
         )
     slots, misses = places(depths, apart := step or spacing([means]))
     if (step is None and np.mean(np.abs(misses) > 0.25) > 0.05) or slots.max() > 4 * means.size:

@@ -118,7 +118,7 @@ class Image:
 
     @property
     def unit(self) -> str:
-        return {"map": "of the direct wave", "migrate": "of the strongest", "diffraction": "δv/v"}[self.wish.kind]
+        return "δv/v" if self.wish.kind == "diffraction" else "of the direct wave"
 
     @property
     def colours(self) -> str:

@@ -21,6 +21,7 @@ from qc.tomo.study import Study
 from qc.tomo.wells import ENDS, Sonic
 
 _MISFIT = 0.25  # of a period
+_RESCALED = 0.02
 
 
 def make_image(
@@ -35,13 +36,24 @@ def make_image(
     usable = recording.picks["is_data"] & np.isfinite(recording.picks["time"]) & np.isfinite(recording.picks["period"])
     if usable.sum() < LEAST_TRACES:
         raise BadInput(f"too few traces for an image: {usable.sum()} have a pick, and a gather needs {LEAST_TRACES}.")
-    fans, warnings = arrange(recording.picks, usable), list[str]()
-    picks, is_impulsive = recording.picks[fans.trace[fans.live]], "impulsive" in recording.wavelets
+    fans, warnings, is_impulsive = arrange(recording.picks, usable), list[str](), "impulsive" in recording.wavelets
     through = _background(recording, section, wish, warnings)
     through.require_covering(np.concatenate([fans.fixed, fans.moving]))
+    picks, notes = recording.picks[fans.trace[fans.live]], {}
     modelled = through.times(picks)
+    if wish.kind == "diffraction":  # or the error of the mean would spread across the image as a cross
+        scale = _best_scale(modelled, picks["time"], warnings)
+        through, modelled = replace(through, slowness=through.slowness * scale), modelled * scale
+        notes = {"background_changed_percent": round(100 / scale - 100, 2) + 0}
     late_s = (picks["time"] if wish.phase == "P" else modelled) - modelled
     zero_s, misfit_s = _time_zero(picks, late_s, is_impulsive, warnings, judges_fit=wish.kind != "diffraction")
+    if (wild := np.abs(late_s - zero_s) > max(1.5 * np.median(picks["period"]), 4 * misfit_s)).any():
+        (of_trace := np.zeros((2, usable.size)))[:, fans.trace[fans.live]] = modelled, late_s
+        fans = arrange(recording.picks, np.isin(np.arange(usable.size), fans.trace[fans.live][~wild]))
+        picks, (modelled, late_s) = recording.picks[fans.trace[fans.live]], of_trace[:, fans.trace[fans.live]]
+        warnings += [
+            f"{wild.sum():,} traces are left out, since their picks are far from the velocity's times."
+        ] * bool(wild.mean() > 0.02)
     width = float(np.abs(fans.moving[:, 0] - fans.fixed[:, 0]).max())
     volume = Volume.load(
         recording, fans, zero_s, reflection.last_time(wish, width, through) + 2 * np.median(picks["period"])
@@ -55,6 +67,7 @@ def make_image(
         volume.balance()
         if wish.tube_waves:
             volume.remove_tube_waves(through.usual)
+            volume.balance()  # which they had a part in
         volume.deconvolve(wish, wavelet, is_zero_phase=not is_impulsive)
         shear = [(_on_rows(fans, modelled) - volume.start_s) / volume.sample_s] * (wish.phase == "S")
         for times in (volume.arrivals, *shear) if wish.direct != "keep" else ():
@@ -72,11 +85,15 @@ def make_image(
         "time_zero_ms": round(zero_s * 1e3, 4),
         "pick_misfit_ms": round(misfit_s * 1e3, 4) if wish.phase == "P" else None,
     }
+    if "ringing_change_db" in volume.figures:
+        warnings.append(
+            "the traces ring, and were filtered for it. That can echo a reflector: compare --keep-tube-waves."
+        )
     if picks.size < 0.5 * (data := recording.picks["is_data"].sum()):
         warnings.append(
             f"only {picks.size:,} of {data:,} traces are imaged. The rest have no pick, or too few neighbours."
         )
-    image = replace(image, tools=tools, figures=figures | volume.figures | dict(image.figures))
+    image = replace(image, tools=tools, figures=figures | notes | volume.figures | dict(image.figures))
     image = _tied(replace(image, warnings=(*warnings, *image.warnings)), logs)
     return reflection.instantaneous(image) if wish.envelope else image
 
@@ -120,14 +137,28 @@ def _tomogram(picks: Array, wish: Wish, is_impulsive: bool, warnings: list[str])
     return Section.of(Study(picks, model, {"velocity_m_s": model.velocity, "rays": model.rays * 1.0}))
 
 
+def _best_scale(modelled: Floats, picked: Floats, warnings: list[str]) -> float:
+    """The factor on the background's slowness that fits the picks best, whatever their time zero."""
+    order = np.argsort(modelled)
+    near, far = order[: order.size // 2], order[-(order.size // 2) :]
+    if (apart := modelled[far] - modelled[near]).min() < 0.01 * np.median(modelled):
+        return 1.0
+    scale = float(np.clip(np.median((picked[far] - picked[near]) / apart), 0.5, 2))
+    if abs(scale - 1) > _RESCALED:
+        warnings.append(
+            f"the background was made {abs(1 / scale - 1):.0%} {'slower' if scale > 1 else 'faster'}, to fit the picks."
+        )
+    return scale
+
+
 def _time_zero(
     picks: Array, late_s: Floats, is_impulsive: bool, warnings: list[str], *, judges_fit: bool
 ) -> tuple[float, float]:
     """And the misfit that it leaves. Correlated traces know the shot instant, so theirs seldom moves."""
     zero_s, limit = float(np.median(late_s)), _MISFIT * float(np.median(picks["period"]))
-    if not is_impulsive and (abs(zero_s) < limit or not judges_fit):
+    if not is_impulsive and judges_fit and abs(zero_s) < limit:
         zero_s = 0.0
-    elif not is_impulsive:
+    elif not is_impulsive and abs(zero_s) > limit:
         warnings.append(
             f"the picks are {abs(zero_s) * 1e3:.2g} ms {'later' if zero_s > 0 else 'earlier'} than the velocity gives, "
             "and that was taken for time zero. If the trigger was right, the velocity is wrong, and so are the depths."

@@ -95,7 +95,7 @@ def preview(
     if "fk" in steps:
         gather[held] = waves.without_direct_fk(gather[held], arrivals[held])
     if "ringing" in steps:
-        gather = decon.without_ringing(gather, period)
+        gather = decon.without_ringing(gather, period, band)
     if "mute" in steps:
         gather = muted(gather, arrivals + period / 2, period)
     if "gain" in steps:

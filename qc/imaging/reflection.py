@@ -15,6 +15,8 @@ from qc.imaging.migration import Migrator
 from qc.imaging.volume import Volume
 
 _SAMPLES_A_JOB, _LEAST_JOBS = 3_000_000, 4
+_FRESNEL = 1.3  # fitted on level mirrors, which it then gives to within a third
+_FAINT = 0.01
 _THIN = 0.15  # of the usual weight, below which the image fades rather than show a few traces' noise
 
 
@@ -53,10 +55,13 @@ def reflect(volume: Volume, held: Bools, through: Background, wish: Wish, work: 
     places = ends.reshape(-1, 2)
     (left, top), (right, bottom) = places.min(axis=0), places.max(axis=0)
     reach = (right - left) / 2 / np.tan(np.radians(wish.angle_range[0]))
-    x, z = axes(wish, (left, right), (top - reach, bottom + reach), wavelength)
+    x, z = axes(
+        wish, (left, right), (max(top - reach, -wavelength if top >= 0 else -np.inf), bottom + reach), wavelength
+    )
     if z[0] > bottom + reach or z[-1] < top - reach:
         raise BadInput(
-            f"--depth-range misses what can be imaged, which is from {top - reach:.5g} to {bottom + reach:.5g} m."
+            f"--depth-range misses what can be imaged, which is from {top - reach:.5g} to {bottom + reach:.5g} m. "
+            "A lower --angle-range reaches further."
         )
     operator = (
         Mapper.of(through, places, x, z, wish.angle_range, fans.step)
@@ -86,9 +91,16 @@ def reflect(volume: Volume, held: Bools, through: Background, wish: Wish, work: 
         )
     amplitude = np.where(fold > 0, total / np.hypot(weight, _THIN * np.mean(weight[fold > 0])), 0)
     if wish.kind == "migrate":
-        amplitude /= np.abs(amplitude).max() or 1
+        # By stationary phase, only a Fresnel zone's share of the dips adds up.
+        amplitude *= _FRESNEL * np.radians(wish.dip) * np.sqrt((right - left) * through.usual / volume.sample_s)
+    warnings = _aliasing(volume, through, wish)
+    if (strongest := np.abs(amplitude).max()) < _FAINT:
+        warnings += (
+            f"its strongest point is only {strongest:.1%} of the direct wave, so it may show nothing but noise and "
+            "what is left of that. A lower --angle-range reaches further.",
+        )
     rows = slice(None) if wish.depth_range else slice(lit[0], lit[-1] + 1)
-    return Image(wish, x, z[rows], amplitude[rows], fold[rows], warnings=_aliasing(volume, through, wish))
+    return Image(wish, x, z[rows], amplitude[rows], fold[rows], warnings=warnings)
 
 
 def instantaneous(image: Image) -> Image:

@@ -20,7 +20,7 @@ MAX_SAMPLES = 150_000_000
 _A_PERIOD = 10  # samples
 _TRIED = 5  # gathers, to decide on a step
 _REVERSED = -0.7  # a trace's correlation with the usual wavelet
-_RINGING = 0.5  # the share of the energy that must be predictable
+_RINGING = 2 / 3  # the share of the energy that must be predictable
 
 
 @dataclass(eq=False)
@@ -119,9 +119,9 @@ class Volume:
     def remove_ringing(self) -> None:
         """Only where it rules, since the filter would also take the base of a bed for an echo of its top."""
         tried = [self._late(rows) for rows in _some(self.live_rows())]
-        left = sum(np.sum(decon.without_ringing(each, self.period).astype(float) ** 2) for each in tried)
+        left = sum(np.sum(decon.without_ringing(each, self.period, self.band).astype(float) ** 2) for each in tried)
         if left < (1 - _RINGING) * (whole := sum(np.sum(each.astype(float) ** 2) for each in tried)):
-            self.each(lambda rows: decon.without_ringing(self.traces[rows], self.period))
+            self.each(lambda rows: decon.without_ringing(self.traces[rows], self.period, self.band))
             self.figures["ringing_change_db"] = round(float(10 * np.log10(left / whole)), 1)
 
     def deconvolve(self, wish: Wish, wavelet: tuple[Floats, int], *, is_zero_phase: bool) -> None:

@@ -39,8 +39,7 @@ class Review:
 
     @property
     def is_complete(self) -> bool:
-        checked = self.checked
-        return not (checked.missing_traces or checked.skipped_traces or checked.reshoots_to_fire)
+        return self.checked.is_complete and not self.checked.skipped_traces
 
     @property
     def is_good(self) -> bool:
@@ -64,8 +63,7 @@ class Review:
     @property
     def faults(self) -> list[str]:
         """Why it is not good."""
-        checked = self.checked
-        found = replace(checked, planned_traces=0, skipped_traces=0, reshoots_to_fire=[]).problems()
+        found = self.checked.faults()
         found += [f"{finding.what} {finding.advice}" for finding in self.serious]
         found += doubts(self.picks[self.picks["is_data"]])
         if self.study is None:
@@ -75,7 +73,7 @@ class Review:
     @property
     def gaps(self) -> list[str]:
         """Why it is not complete."""
-        return replace(self.checked, doubled_traces=0, damaged_shots=[], file_faults=[]).problems()
+        return self.checked.gaps()
 
     @property
     def remarks(self) -> list[str]:
@@ -97,6 +95,8 @@ class Review:
         missing = self.checked.missing_traces + self.checked.skipped_traces
         parts = [f"shoot the {missing:,} traces that are missing"] * bool(missing)
         parts += [f"fire shot{'s' * (len(self.reshoot) > 1)} {ranges(self.reshoot, 0)} again"] * bool(self.reshoot)
+        parts += ["give the depths that are missing"] * bool(self.checked.unplaced_shots)
+        parts += ["save or shoot again what was not taken"] * bool(self.checked.untaken_files)
         return f"Before leaving, {', and '.join(parts)}." if parts else "No shot needs to be fired again."
 
 

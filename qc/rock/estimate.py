@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from scipy import ndimage
 
 from dsp.arrays import Bools, Floats
 from dsp.errors import BadInput
@@ -18,6 +19,7 @@ from qc.tomo.section import Section
 
 Method = Literal["combined", "regression", "han", "wyllie", "kriging", "cokriging"]
 _TIED_CELLS = 3  # from a well, within which its log outweighs the tomogram's error
+_BLURS = (0, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # standard deviations, in cells
 _POOR_FIT, _POOR_TIE, _MUCH_OUTSIDE = 0.7, 0.08, 0.05
 _MOST_POROUS = 0.45
 
@@ -38,6 +40,10 @@ class Choices:
     @property
     def needs_porosity(self) -> bool:
         return self.method not in ("han", "wyllie")
+
+    @property
+    def relates(self) -> bool:
+        return self.needs_porosity and self.method != "kriging"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,7 @@ def rock_of(
 ) -> Rock:
     """Mappings are by well, "source" or "receiver"."""
     if min(section.velocity.shape) < 3:
-        raise BadInput(f"the model is {section.x.size} cells across and {section.z.size} down. A map needs 3 each way.")
+        raise BadInput(f"the model has {section.x.size} by {section.z.size} cells. A map needs 3 each way.")
     wells, warnings = place_logs(
         section, logs, deviations or {}, recipe or Recipe(), needs_porosity=choices.needs_porosity
     )
@@ -110,25 +116,35 @@ def _kriged(rock: Rock, name: str, known: Floats, choices: Choices) -> tuple[Flo
 
 
 def _fit(section: Section, wells: Mapping[str, Well], choices: Choices) -> relations.Fit | None:
-    """To the sonic logs if there are any, and else to the tomogram beside the wells."""
-    seen, logged = (
-        np.where(section.maps["rays"] > 0, section.velocity, np.nan),
-        [w for w in wells.values() if "porosity" in w.curves],
-    )
-    for velocities in ([well.curves.get("velocity") for well in logged], [well.along(seen) for well in logged]):
+    """To the sonic logs; or else to the tomogram beside the wells, with the logs blurred as much as fits it best."""
+    seen = np.where(section.maps["rays"] > 0, section.velocity, np.nan)
+    logged = [well for well in wells.values() if "porosity" in well.curves]
+
+    def fitted(velocities: list[Floats | None], blur: float) -> relations.Fit | None:
         rows = [
-            np.column_stack([v, w.curves["porosity"], w.curves["clay"]])
-            for v, w in zip(velocities, logged, strict=True)
-            if v is not None
+            np.column_stack([velocity, *(_blurred(well.curves[name], blur) for name in ("porosity", "clay"))])
+            for velocity, well in zip(velocities, logged, strict=True)
+            if velocity is not None
         ]
         samples = np.concatenate([np.zeros((0, 3)), *rows])
-        if (whole := np.isfinite(samples).all(axis=1)).sum() >= max(6, 0.3 * section.z.size):
-            return relations.fit(samples[whole])
-    if choices.method in ("combined", "regression", "cokriging"):
-        raise BadInput(
-            "too few rows have a velocity, a porosity and a clay at a well to relate them. Try --method han."
-        )
-    return None
+        whole = np.isfinite(samples).all(axis=1)
+        return relations.fit(samples[whole]) if whole.sum() >= max(6, 0.3 * section.z.size) else None
+
+    if found := fitted([well.curves.get("velocity") for well in logged], 0):
+        return found
+    tried = (fitted([well.along(seen) for well in logged], blur) for blur in _BLURS if blur < section.z.size / 12)
+    if (
+        found := max(filter(None, tried), key=lambda fit: (fit.is_own, fit.correlation), default=None)
+    ) or not choices.relates:
+        return found
+    raise BadInput("too few rows have a velocity, a porosity and a clay at a well to relate them. Try --method han.")
+
+
+def _blurred(log: Floats, cells: float) -> Floats:
+    if not cells:
+        return log
+    sums, weights = (ndimage.gaussian_filter1d(each, cells) for each in (np.nan_to_num(log), 1.0 * np.isfinite(log)))
+    return np.asarray(sums / np.where(np.isfinite(log), weights, np.nan))
 
 
 def _velocity_doubt(rock: Rock) -> Floats:

@@ -31,9 +31,20 @@ _FRACTIONS = (
     "V/V_DECIMAL",
 )
 _PERCENTS = ("%", "PU", "P.U", "LPU", "SPU", "DPU", "PERC", "PERCENT", "PCT")
+_NEEDS = {
+    "clay": {"given": "VSH", "gamma": "GR", "density-neutron": "RHOB with NPHI"},
+    "porosity": {
+        "given": "PHIE",
+        "density-neutron": "RHOB with NPHI",
+        "density": "RHOB",
+        "neutron": "NPHI",
+        "resistivity": "a resistivity such as SFLU or ILD",
+    },
+}
 _HUMBLE = 0.62, 2.15
 _WATER_KG_M3 = 1000
-_SHALY, _CLEAN = 0.8, 0.15
+_SHALY, _CLEAN, _APART = 0.8, 0.15, 0.15  # shares of clay
+_SHALE_API = 100
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,7 @@ class Recipe:
     """In SI. What is None comes from the logs."""
 
     porosity_from: Source | None = None
+    clay_from: Literal["given", "gamma", "density-neutron"] | None = None
     gamma_range: tuple[float, float] | None = None  # of clean sand and of shale
     matrix_density: float = 2650
     shale_point: tuple[float, float] = (2250, 0.53)  # density and neutron porosity
@@ -94,6 +106,10 @@ class _Raw:
             f"curves are {', '.join(found)[:700] or 'none'}."
         )
 
+    def lacking(self, name: str, source: str | None) -> BadInput:
+        ways = _NEEDS[name]
+        return self.refusal(f"no curve for {name}. It needs {ways[source] if source else ', or '.join(ways.values())}")
+
     def fraction(self, values: Floats, name: str, unit: str, warnings: list[str]) -> Floats:
         plain, high = unit.upper().replace(" ", "").rstrip("."), np.nanquantile(values, 0.9)
         if plain and plain not in _FRACTIONS + _PERCENTS:
@@ -111,7 +127,11 @@ def read_logs(
 ) -> dict[str, WellLog]:
     """By well. `spans` are the measured depths that matter. Both wells' gamma rays are put on one scale."""
     raws = {end: _Raw(path, *read_las(path), spans[end]) for end, path in paths.items()}
-    gammas = [found[0][found[0] >= 0] for raw in raws.values() if not raw.find(CLAY) and (found := raw.find(GAMMA))]
+    gammas = [
+        found[0][found[0] >= 0]
+        for raw in raws.values()
+        if (recipe.clay_from or not raw.find(CLAY)) and (found := raw.find(GAMMA))
+    ]
     limits = recipe.gamma_range or tuple(np.quantile(np.concatenate([*gammas, [0] * (not gammas)]), (0.01, 0.99)))
     return {end: _interpreted(raw, recipe, (limits[0], limits[1]), needs_porosity) for end, raw in raws.items()}
 
@@ -139,35 +159,45 @@ def shaly_sand(resistivity: Floats, shale: Floats, water_ohm_m: float, shale_ohm
 
 def _interpreted(raw: _Raw, recipe: Recipe, gamma_range: tuple[float, float], needs_porosity: bool) -> WellLog:
     log = WellLog(raw.path, raw.depths)
+    if not raw.find(tuple(raw.curves)):
+        raise raw.refusal("no readings at all. Check that it is this well's log, and its unit of depth")
     if found := raw.find(SONIC):
-        log.curves["velocity"], log.origins["velocity"] = velocities(raw.path, *found), found[1]
-    if found := raw.find(CLAY):
+        speeds = velocities(raw.path, *found)
+        if np.isfinite(speeds).sum() < 0.5 * np.isfinite(found[0]).sum():
+            raise raw.refusal(f"{found[1]} in {found[2]}, which gives velocities that no rock has. Check its unit")
+        log.curves["velocity"], log.origins["velocity"] = speeds, found[1]
+    density, neutron, mixed = raw.find(DENSITY), raw.find(NEUTRON), None
+    if density and neutron and (recipe.clay_from or not raw.find(CLAY)):
+        mixed = three_point(densities(raw.path, *density), raw.fraction(*neutron, []), recipe)[1]
+    if recipe.clay_from in (None, "given") and (found := raw.find(CLAY)):
         clay, origin = raw.fraction(*found, log.warnings), found[1]
-    elif found := raw.find(GAMMA):
+    elif recipe.clay_from in (None, "gamma") and (found := raw.find(GAMMA)):
         if gamma_range[1] <= gamma_range[0]:
             raise raw.refusal(f"a {found[1]} that never changes. Give --gamma-range, or a curve VSH")
         clay = shale_volume(np.where(found[0] >= 0, found[0], np.nan), *gamma_range)
         origin = f"{found[1]}, with sand at {gamma_range[0]:.3g} and shale at {gamma_range[1]:.3g}"
-    elif (density := raw.find(DENSITY)) and (neutron := raw.find(NEUTRON)):
-        clay = three_point(densities(raw.path, *density), raw.fraction(*neutron, []), recipe)[1]
-        origin = f"{density[1]} and {neutron[1]}"
+        log.warnings.extend(() if recipe.gamma_range else _doubt_of_scale(raw, clay, mixed, gamma_range[1]))
+    elif recipe.clay_from in (None, "density-neutron") and mixed is not None and density and neutron:
+        clay, origin = mixed, f"{density[1]} and {neutron[1]}"
     else:
-        raise raw.refusal("no curve for clay. It needs VSH, or GR, or RHOB with NPHI")
+        raise raw.lacking("clay", recipe.clay_from)
     log.curves["clay"], log.origins["clay"] = np.clip(clay, 0, 1), origin
     if made := _porosity(raw, recipe, log):
         log.curves["porosity"], log.origins["porosity"] = np.clip(made[0], 0, 1), made[1]
     elif needs_porosity or recipe.porosity_from:
-        needs = {
-            "given": "PHIE",
-            "density-neutron": "RHOB with NPHI",
-            "resistivity": "a resistivity such as SFLU or ILD",
-            "density": "RHOB",
-            "neutron": "NPHI",
-        }
-        raise raw.refusal(
-            f"no curve for porosity. It needs {needs.get(recipe.porosity_from or '') or ', or '.join(needs.values())}"
-        )
+        raise raw.lacking("porosity", recipe.porosity_from)
     return log
+
+
+def _doubt_of_scale(raw: _Raw, clay: Floats, mixed: Floats | None, shale_api: float) -> list[str]:
+    """The logs' highest gamma rays were taken for pure shale. `mixed` is the clay by density and neutron."""
+    said = f"{raw.path}: its highest gamma rays, {shale_api:.3g}, were taken for pure shale, but"
+    if mixed is not None and np.isfinite(more := clay - mixed).any():
+        apart = float(np.sqrt(np.nanmean(more**2)))
+        mend = "Give --gamma-range, or --clay-from density-neutron."
+        return [f"{said} that clay is {apart:.2f} from that of density and neutron. {mend}"] * (apart > _APART)
+    mend = "If the logs hold none, clay is too high, by more than its uncertainty: give --gamma-range."
+    return [f"{said} shale usually reads more. {mend}"] * bool(shale_api < _SHALE_API)
 
 
 def _porosity(raw: _Raw, recipe: Recipe, log: WellLog) -> tuple[Floats, str] | None:

@@ -1,5 +1,7 @@
 """Picks that are refused, and what the reader of a model must be told."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from acq.formats.importing import missing_geometry
@@ -48,9 +50,18 @@ def require_sound_positions(picks: Array) -> None:
             )
 
 
+def lacking_depths(picks: Array) -> Bools:
+    """The picks of shots whose ends are all at a depth of zero, among shots whose ends are not."""
+    level = (picks["source_z"] == 0) & (picks["receiver_z"] == 0)
+    if level.all() or not level.any():
+        return np.zeros(picks.size, bool)
+    shots = np.unique(picks["shot"], return_inverse=True)[1]
+    return np.asarray(((np.bincount(shots, ~level) == 0) & (np.bincount(shots) > 2))[shots])
+
+
 def usable_picks(picks: Array, settings: Settings) -> Bools:
     timed = np.isfinite(picks["time"]) & (distances(picks) > 1e-6)
-    usable = timed & (settings.time_zero | (picks["time"] > 0))
+    usable = timed & ~lacking_depths(picks) & (settings.time_zero | (picks["time"] > 0))
     require_enough(int(usable.sum()), "picks with a time after zero" if timed.sum() >= LEAST_PICKS else "usable picks")
     if settings.angle_range:
         angles = np.abs(steepness(picks))
@@ -109,6 +120,8 @@ def doubts(picks: Array, problem: Problem, model: Model) -> list[str]:
         and (held := np.isclose(covered[:, None], model.settings.velocity_range).any(axis=1).mean()) > 0.1
     ):
         found.append(f"{held:.0%} of the cells are held at an end of --velocity-range. The picks ask for a wider one.")
+    if count := int(np.sum(np.isfinite(picks["time"]) & lacking_depths(picks))):
+        found.append(f"{count:,} picks were left out: their shots have no depths.")
     impossible = (distances(picks) <= 1e-6) | ((picks["time"] <= 0) & (model.time_zero is None))
     if count := int(np.sum(np.isfinite(picks["time"]) & impossible)):
         found.append(f"{count} picks were left out: their time is not after zero, or their ray has no length.")
@@ -159,6 +172,24 @@ def misgivings(problem: Problem, state: State, weights: Floats, model: Model) ->
         "downward than sideways fits better, and this model turns that into false structure. "
         "Use --anisotropy elliptical." + " Times that are all early look the same." * (not model.settings.time_zero)
     ]
+
+
+def sideways(problem: Problem, state: State, weights: Floats, model: Model) -> list[str]:
+    """Whether cells explain what anisotropic layers leave. The layers' anisotropy has then absorbed some of it."""
+    if not (problem.settings.is_layered and problem.stretch is not None and weights.size >= 2 * _FEW_PICKS):
+        return []
+    settings = replace(problem.settings, rays="straight", model="cells", velocity_range=None)
+    cells = Problem(problem.picks, problem.grid, settings, 1 / model.velocity, problem.stretch)
+    start = cells.state(cells.reference)
+    cells.times = cells.times - start.misses + state.misses
+    after = step(cells, cells.state(cells.reference, start), weights, _SMOOTH / 4)
+    left = np.sqrt(np.average(cells.residuals(after, weights) ** 2, weights=weights > 0))
+    change = float(np.quantile(np.abs(after.slowness / cells.reference - 1), 0.98))
+    said = (
+        f"the rock changes between the wells, by {change:.0%} or more, and layers turn that into false anisotropy. "
+        f"They fit to {model.rms * 1e3:.2g} ms, and cells to {left * 1e3:.2g} ms or better. Use --model cells."
+    )
+    return [said] * bool(left < _BETTER_IF_SMOOTH * model.rms and change > _ANISOTROPIC)
 
 
 def _refit(

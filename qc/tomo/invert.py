@@ -65,7 +65,13 @@ def invert(
         state, about = _run(problem, state, previous)
     weights = problem.final_weights(state)
     model = replace(_describe(picks, usable, problem, state, weights, start), **about)
-    misgivings = previous.misgivings if previous else tuple(checks.misgivings(problem, state, weights, model))
+    misgivings = (
+        previous.misgivings
+        if previous
+        else tuple(
+            text for check in (checks.misgivings, checks.sideways) for text in check(problem, state, weights, model)
+        )
+    )
     model = replace(model, misgivings=misgivings)
     model = dipping.from_cells(picks, model) if settings.model == "dipping" else model
     model = replace(model, doubts=(*checks.doubts(picks, problem, model), *model.doubts))

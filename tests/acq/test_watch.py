@@ -26,8 +26,8 @@ from tests.rig import events, read, until, write_plan
 
 
 @contextmanager
-def watching(tmp_path, job=None, **reading):
-    run = SimpleNamespace(folder=tmp_path / "in", path=tmp_path / "s.xwell", events=[])
+def watching(tmp_path, job=None, name="in", **reading):
+    run = SimpleNamespace(folder=tmp_path / name, path=tmp_path / "s.xwell", events=[])
     run.folder.mkdir(exist_ok=True)
     run.status = lambda: command(run.address, "status")
     run.has = lambda shots: until(lambda: run.status().shots >= shots)
@@ -197,3 +197,50 @@ def test_what_cannot_be_watched_is_refused(small, tmp_path, folder, out, words):
     shutil.copy(small.path, tmp_path / "small")
     with pytest.raises(BadInput, match=words):
         watch(tmp_path / folder, tmp_path / out, Reading(), None, "0", print)
+
+
+@pytest.mark.parametrize("put_by", [os.rename, shutil.copy, lambda old, _: os.unlink(old)])
+def test_a_name_that_is_used_again_costs_no_shot(tmp_path, put_by):
+    with watching(tmp_path) as run:
+        for number, pause in enumerate((0.8, 0.8 * (put_by not in (os.rename, shutil.copy)), 0), 1):
+            segy(run.folder / "shot.sgy", number, source=number)
+            run.has(number)
+            put_by(run.folder / "shot.sgy", run.folder / f"z{number}.sgy")
+            time.sleep(pause)
+    assert [z for _, z, _ in depths(run)] == [1, 2, 3]
+
+
+def test_the_next_days_folder_may_begin_its_names_again_and_the_first_may_be_watched_again(tmp_path):
+    for day, shots in ((1, 1), (2, 2), (1, 3)):
+        with watching(tmp_path, name=f"day{day}") as run:
+            segy(run.folder / "1.sgy", day, source=day)
+            if shots == 3:
+                time.sleep(0.8)
+                segy(run.folder / "2.sgy", 3, source=3)
+            run.has(shots)
+    assert [z for _, z, _ in depths(run)] == [1, 2, 3]
+
+
+def test_undo_brings_back_an_overwritten_record_and_a_correction_is_not_one(tmp_path):
+    with watching(tmp_path) as run:
+        for number in (1, 2):
+            segy(run.folder / "a.sgy", number, source=number)
+            run.has(number)
+        until(lambda: any("`undo` brings that back" in event["text"] for event in events(run, "warning")))
+        order(run.address, "depth", "source=7")
+        assert order(run.address, "undo", "3").result == {"undone": [3], "restored": [1]}
+        assert [shot.number for shot in read(run.path)] == [1]
+        segy(run.folder / "a.sgy", 3, source=1)
+        run.has(4)
+    assert [shot.number for shot in read(run.path)] == [4]
+
+
+def test_shots_with_no_depths_and_files_that_were_not_taken_leave_it_incomplete(tmp_path):
+    with watching(tmp_path) as run:
+        (run.folder / "0.sgy").write_bytes(b"rubbish")
+        for number in (1, 2):
+            segy(run.folder / f"{number}.sgy", number, source=number - 1)
+        run.has(2)
+    with SurveyFile(run.path) as survey:
+        checked = verify(survey, lambda *_: None)
+    assert (checked.is_complete, checked.unplaced_shots, checked.untaken_files) == (False, [1], ["0.sgy"])

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from bench.anisotropy import LAYERS, bed_errors, example_errors, false_anisotropy
 from bench.beds import Beds, shaly, thesis
-from bench.sections import pairs
+from bench.sections import pairs, timed
 from dsp import BadInput
 from qc.elastic.headwaves import Known, analyse
 from qc.picking.picker import GEOMETRY
@@ -194,3 +194,13 @@ def test_constants_from_ellipses_and_from_a_real_log(data, tmp_path):
         0,
         True,
     )
+
+
+def test_layers_that_turn_a_lens_into_anisotropy_say_so():
+    def earth(x, z, size):
+        return 4000 + 200 * (z > 50) - size * np.exp(-(((x - 30) / 15) ** 2) - ((z - 70) / 10) ** 2)
+
+    for size in (0, 400):
+        picks = timed(pairs(24, aperture_deg=50), lambda x, z: earth(x, z, size), 1e-5)  # noqa: B023
+        model = invert(picks, section_of(picks), Settings("curved", "layers", anisotropy="elliptical"))
+        assert any("false anisotropy" in warning for warning in model.warnings) == bool(size)

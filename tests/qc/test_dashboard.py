@@ -96,20 +96,23 @@ def test_the_pictures_show_the_survey_where_their_axes_say(small):
 @pytest.mark.parametrize("size", [(80, 24), (200, 60)])
 def test_every_page_looks_as_it_did(small, size):
     """The words and frames of each page. XWELL_SNAPSHOTS=write renews them, to be looked at."""
-    pages = []
+    path, pages = SNAPSHOTS / f"{size[0]}x{size[1]}.txt", []
+    stored_pages = path.read_text("utf-8")
+
+    def plain(app):
+        text = re.sub(r"[▀\u2800-\u28ff]", " ", re.sub(r"(?m)(File +|\d\d:\d\d:\d\d ).*", r"\1…", screen(app)))
+        return "\n".join(re.sub(r"\d\d:\d\d:\d\d", "00:00:00", line).rstrip() for line in text.split("\n"))
 
     async def script(pilot):
         await settled(pilot)
         for key in "012345":
             await pilot.press(key)
-            await pilot.pause(0.1)
-            plain = re.sub(
-                r"[▀\u2800-\u28ff]", " ", re.sub(r"(?m)(File +|\d\d:\d\d:\d\d ).*", r"\1…", screen(pilot.app))
-            )
-            pages.append("\n".join(re.sub(r"\d\d:\d\d:\d\d", "00:00:00", line).rstrip() for line in plain.split("\n")))
+            deadline = time.monotonic() + 10  # a page takes several turns to be laid out
+            while not stored_pages.startswith("\n\n".join([*pages, plain(pilot.app)])) and time.monotonic() < deadline:
+                await pilot.pause(0.05)
+            pages.append(plain(pilot.app))
 
     drive(on_file(small.path), script, size)
-    path = SNAPSHOTS / f"{size[0]}x{size[1]}.txt"
     if os.environ.get("XWELL_SNAPSHOTS") == "write":
         path.write_text("\n\n".join(pages) + "\n", "utf-8")
     assert "\n\n".join(pages) + "\n" == path.read_text("utf-8")
@@ -345,7 +348,9 @@ def test_scales_can_be_read_by_lightness_alone(name, true_colour):
 def test_anisotropy_and_head_waves_are_a_key_each(copy):
     async def script(pilot):
         await settled(pilot)
-        await pilot.press("3", "e", "c")
+        await pilot.press("3", "e")
+        await sees(pilot, "Tomogram, elliptical")
+        await pilot.press("c")
         await sees(pilot, "Vertical (NMO), elliptical")
         await pilot.press("h")
         await sees(pilot, "Apparent velocity", "5000 ± 0")

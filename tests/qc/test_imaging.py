@@ -3,6 +3,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from acq.formats.importing import Files
 from acq.plan.reading import load_job
@@ -72,7 +73,7 @@ def test_reflectors_above_and_below_stand_at_their_depths_under_a_direct_wave_te
     image = image_of(recorded(Scene(mirrors=((490, 0, 0.1), (559, 0, -0.1)), noise=0.01)), velocity, Wish(kind))
     sizes = assert_level(image, 490, 1), assert_level(image, 559, -1)
     assert np.abs(image.amplitude[(image.z > 497) & (image.z < 552)]).max() < 0.25 * min(sizes)
-    assert kind == "migrate" or sizes == pytest.approx((0.1, 0.1), rel=0.25)
+    assert sizes == pytest.approx((0.1, 0.1), rel=0.25 if kind == "map" else 0.4)
     assert not image.warnings
 
 
@@ -223,7 +224,7 @@ def uneven():
     [
         (lambda: recorded(Scene(stations=(2, 3))), 4000, Wish(), "too few traces"),
         (lambda: recorded(Scene(stations=(5, 5))), 4000, Wish(), "too few traces"),
-        (lambda: recorded(Scene(stations=(5, 20))), 4000, Wish("diffraction"), "5 sources"),
+        (lambda: recorded(Scene(stations=(5, 20))), 4000, Wish("diffraction"), "sources have 5"),
         (uneven, 4000, Wish(), "receivers are not evenly spaced"),
         (lambda: replace(recorded(MIRRORS), wavelets=frozenset({"envelope"})), 4000, Wish(), "envelopes"),
         (lambda: recorded(MIRRORS), 4, Wish(), "in m/s"),
@@ -251,3 +252,50 @@ def test_the_real_panel_has_its_strongest_reflector_where_its_velocity_steps(dat
         image = image_of(recording, None, Wish(kind, envelope=True, depth_range=(1, 28)))
         assert 3 < image.z[image.amplitude.mean(axis=1).argmax()] < 5.5
     assert 0.01 < np.std(image_of(recording, None, Wish("diffraction")).amplitude) < 0.1
+
+
+@pytest.mark.parametrize("wish", [Wish(band_hz=(900, 1500)), Wish(direct="fk")])
+def test_a_narrow_wavelet_is_not_taken_for_ringing(wish):
+    image = image_of(recorded(MIRRORS), 4000, wish)
+    assert_level(image, 490, 1, within=QUARTER / 2)
+    assert "ringing_change_db" not in image.figures
+
+
+def test_traces_that_ring_are_filtered_and_say_so():
+    shots = []
+    for shot in shots_of(MIRRORS):
+        ages = np.arange(320) - 125 - 5 * np.random.default_rng(shot.number).uniform(0, 20, (49, 1))
+        ringing = 0.25 * np.sin(0.6 * ages) * np.clip(ages / 20, 0, 1)
+        shots.append(replace(shot, samples=(shot.samples + ringing).astype(np.float32)))
+    images = [image_of(recording_of(shots), 4000, Wish(tube_waves=each)) for each in (True, False)]
+    assert_level(images[0], 490, 1)
+    left, kept = (np.std(image.amplitude[(image.z > 500) & (image.z < 548)]) for image in images)
+    assert left < 0.6 * kept and "ring" in images[0].warnings[0]
+
+
+def test_wild_picks_are_left_out():
+    picks = recorded(MIRRORS).picks.copy()
+    picks["time"][::9] = np.random.default_rng(0).uniform(0.0005, 0.006, picks[::9].size)
+    image = image_of(replace(recorded(MIRRORS), picks=picks), 4000, Wish("map"))
+    assert assert_level(image, 490, 1) > 0.5 * np.abs(image.amplitude).max()
+    assert "180 traces are left out" in image.warnings[0]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_image_of_nothing_is_faint_and_says_so(kind):
+    assert "nothing but noise" in image_of(recorded(Scene()), 4000, Wish(kind)).warnings[0]
+
+
+@pytest.mark.parametrize(("delay_s", "turn", "velocity"), [(1e-4, 0, 4000), (0, np.pi / 4, 4000), (0, 0, 4030)])
+def test_a_delay_a_phase_or_a_small_error_of_velocity_is_not_imaged_as_rock(delay_s, turn, velocity):
+    shots = []
+    for shot in shots_of(Scene(stations=(49, 49), rods=((14, 522, -0.02),))):
+        samples, headers = (
+            (signal.hilbert(shot.samples) * np.exp(1j * turn)).real.astype(np.float32),
+            shot.headers.copy(),
+        )
+        headers["delay_s"] = delay_s
+        shots.append(replace(shot, samples=samples, headers=headers))
+    image = image_of(recording_of(shots), velocity, Wish("diffraction"))
+    assert widths(image)[:2] == pytest.approx((14, 522), abs=0.7)
+    assert np.abs(image.amplitude[np.abs(image.z - 522) > 5]).max() < 0.25 * -image.amplitude.min()

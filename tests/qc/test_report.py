@@ -57,7 +57,7 @@ def test_a_good_survey_says_so_first_stands_alone_and_keeps_text_as_text(tmp_pat
     pictures = [
         imread(io.BytesIO(base64.b64decode(link.removeprefix("data:image/png;base64,")))) for link in page.links
     ]
-    assert [picture.std() > 0.05 for picture in pictures] == [True] * 6
+    assert [picture.std() > 0.05 for picture in pictures] == [True] * 7
 
 
 def test_dead_traces_and_damage_are_to_be_shot_again(tmp_path):
@@ -72,7 +72,7 @@ def test_dead_traces_and_damage_are_to_be_shot_again(tmp_path):
 def test_anisotropy_and_a_head_wave_picked_by_hand_get_their_sections(small, tmp_path):
     shutil.copy(small.path, tmp_path / "s")
     add_head_wave(tmp_path / "s")
-    page = report(tmp_path / "s", tmp_path, "--anisotropy", "elliptical")[1]
+    page = report(tmp_path / "s", tmp_path, "--anisotropy", "elliptical", "--no-images")[1]
     assert (len(page.links), "normal-moveout" in page.text, "5000 ± 0" in page.text) == (7, True, True)
 
 

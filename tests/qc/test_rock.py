@@ -4,6 +4,7 @@ from typing import get_args
 import numpy as np
 import pytest
 from pykrige import OrdinaryKriging
+from scipy import ndimage
 
 from bench.rocks import Lens, write_las
 from dsp import BadInput
@@ -74,10 +75,11 @@ def test_curves_that_the_user_has_computed_are_taken_as_they_are(tmp_path):
     [
         ({"DT": ("US/F", 80 + CLAY), "CALI": ("IN", CLAY)}, r"no curve for clay.*DT \(-5 to 124.75 m\), CALI"),
         ({"GR": ("GAPI", 80 * CLAY)}, "no curve for porosity.*PHIE.*Its curves are GR"),
+        ({"VSH": ("V/V", CLAY), "DT": ("US/M", 70 + CLAY)}, "velocities that no rock has"),
         ({"VSH": ("furlong", CLAY)}, "'furlong'.*V/V or %"),
         ({"VSH": ("V/V", CLAY), "PHIE": ("V/V", 100 * POROSITY)}, "Mend its unit"),
         ({"VSH": ("V/V", CLAY), "ILD": ("MMHO", 1 + CLAY)}, "no unit of resistivity"),
-        ({"VSH": ("V/V", np.where(DEPTHS > 121, CLAY, np.nan))}, r"0 to 120 m.*VSH \(121.25 to"),
+        ({"VSH": ("V/V", np.where(DEPTHS > 121, CLAY, np.nan))}, r"0 to 120 m, has no readings.*VSH \(121.25 to"),
     ],
 )
 def test_a_log_that_will_not_do_is_refused_with_what_it_has(tmp_path, curves, words):
@@ -266,3 +268,27 @@ def test_a_bad_model_is_refused(tmp_path, rows, words):
     (tmp_path / "m.csv").write_text(f"x_m,z_m,velocity_m_s\n{rows}\n")
     with pytest.raises(BadInput, match=words):
         read_section(tmp_path / "m.csv")
+
+
+def test_gamma_rays_with_no_pure_shale_are_warned_of(tmp_path):
+    shale = 0.3 * CLAY
+    curves = {
+        "GR": ("GAPI", 20 + 100 * np.log2(shale / 0.083 + 1) / 3.7),
+        "RHOB": ("G/C3", 2.65 - 1.65 * POROSITY - 0.4 * shale),
+    }
+    neutron = {"NPHI": ("V/V", POROSITY + 0.53 * shale)}
+    assert "usually reads more" in interpreted(tmp_path, **curves).warnings[0]
+    assert "--clay-from" in interpreted(tmp_path, **curves, **neutron).warnings[0]
+    for recipe in (Recipe(gamma_range=(20, 120)), Recipe(clay_from="density-neutron")):
+        log = interpreted(tmp_path, recipe, **curves, **neutron)
+        assert (log.curves["clay"], log.warnings) == (pytest.approx(shale, abs=1e-4), [])
+
+
+def test_with_no_sonic_the_logs_are_blurred_to_the_tomograms_scale_before_the_fit(logs, tmp_path):
+    for end, path in logs.items():
+        (tmp_path / end).write_text(path.read_text().replace("DT ", "XX "))
+    section = LENS.true_section()
+    smooth = replace(section, maps={**section.maps, "velocity_m_s": ndimage.gaussian_filter1d(section.velocity, 3, 0)})
+    found = rock_of(smooth, {end: tmp_path / end for end in logs}, Choices())
+    assert "velocity" not in found.wells["source"].curves
+    assert found.fit.relation.by_porosity == pytest.approx(4900, rel=0.15)

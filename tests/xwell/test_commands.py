@@ -76,7 +76,7 @@ def test_a_survey_and_its_exports_give_the_same_picks_and_model(xwell, small, tm
     assert xwell("decode", small.path, "--out", "again.xwell", "--drift", "off")["traces"] == TRACES
     fits = [xwell("invert", path, "--cell", 2, "--out", "m.csv")["rms_ms"] for path in ("again.xwell", "b.csv")]
     assert fits[0] == pytest.approx(fits[1], rel=0.01)
-    assert (tmp_path / "m.csv").read_text().startswith("x_m,z_m,velocity_m_s,rays\n1.0,501.0,")
+    assert (tmp_path / "m.csv").read_text().startswith("x_m,z_m,velocity_m_s,rays,well\n1.0,501.0,")
     assert xwell("dash", small.path) == {"event": "end", "state": "on file", "shots": SHOTS, "picks": TRACES}
 
 

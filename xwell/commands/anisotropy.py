@@ -94,8 +94,10 @@ def elastic(
 
     if sum(map(bool, (velocities, p or sv, log))) != 1 or bool(p) != bool(sv):
         raise BadInput("give one of --velocities, --log, or both --p and --sv.")
-    if not all(0 < value <= 12_000 for value in (*(velocities or ()), *(p or ()), *(sv or ()))):
-        raise BadInput("velocities are in m/s, above 0 and up to 12,000.")
+    if not all(
+        max(given) >= 100 and 0 < min(given) <= max(given) <= 12_000 for given in filter(None, (velocities, p, sv))
+    ):
+        raise BadInput("velocities are in m/s, above 0 and up to 12,000, and the fastest is at least 100.")
     if out:
         require_output(out, *filter(None, [log]))
     warnings: list[str] = []

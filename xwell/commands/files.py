@@ -69,9 +69,10 @@ def verify(survey: SurveyPath, json: output.Json = False) -> None:
 
     with SurveyFile(survey) as opened, output.progress("Verifying") as progress:
         verdict = verify(opened, progress)
-    summary = {"sound": verdict.is_sound, "complete": verdict.traces >= verdict.planned_traces}
-    output.result({**summary, **asdict(verdict), "missing_traces": verdict.missing_traces}, json, verdict.problems())
-    raise typer.Exit(1 if not verdict.is_sound else 3 if verdict.missing_traces or verdict.reshoots_to_fire else 0)
+    summary = {"sound": verdict.is_sound, "complete": verdict.is_complete and verdict.traces >= verdict.planned_traces}
+    listed = {name: value for name, value in asdict(verdict).items() if name != "recorder"}
+    output.result({**summary, **listed, "missing_traces": verdict.missing_traces}, json, verdict.problems())
+    raise typer.Exit(1 if not verdict.is_sound else 0 if verdict.is_complete else 3)
 
 
 def export(

@@ -27,6 +27,7 @@ def rock(
         Literal["given", "density-neutron", "density", "neutron", "resistivity"] | None,
         typer.Option(help="[default: the first that a log has]"),
     ] = None,
+    clay_from: Annotated[Literal["given", "gamma", "density-neutron"] | None, typer.Option(help="Likewise.")] = None,
     gamma_range: Annotated[Pair, typer.Option(metavar="SAND SHALE", help="[default: from the logs]")] = None,
     matrix_density: Annotated[float, number("In kg/m³; limestone is 2710.", 1500, 4000)] = 2650,
     shale_point: Annotated[
@@ -63,7 +64,9 @@ def rock(
     if len({path.resolve() for path in (*(out or ()), *tables)}) < len(out or ()) + len(tables):
         raise BadInput("two outputs have one name. Give each its own.")
     choices = Choices(method, ranges, matrix_velocity, fluid_velocity)
-    recipe = Recipe(porosity_from, gamma_range, matrix_density, shale_point, water_resistivity, shale_resistivity)
+    recipe = Recipe(
+        porosity_from, clay_from, gamma_range, matrix_density, shale_point, water_resistivity, shale_resistivity
+    )
     (section, cells), deviations = read_section(model), {end: read_deviation(path) for end, path in paths.items()}
     found = rock_of(section, logs, choices, recipe, deviations)
     for path in out or ():

@@ -25,7 +25,8 @@ def probe(
             else:
                 said = verdict.result.upper() if verdict.result == "broken" else verdict.result
                 output.result({verdict.rule: f"{said}. {verdict.detail}".strip()}, as_json=False)
-        output.result(tool.summary(), json)
+        noisy = "so many rules break on a noisy line too. Try another cable or a lower --baud, and see if they change."
+        output.result(tool.summary(), json, [noisy] * (len(tool.broken) > 3))
     raise typer.Exit(bool(tool.broken))
 
 

@@ -24,7 +24,7 @@ def require_terminal(headless: bool, mend: str) -> None:
     if not headless and not (sys.stdin.isatty() and sys.stderr.isatty()):
         from dsp.errors import BadInput
 
-        raise BadInput(f"the dashboard needs a terminal. {mend}")
+        raise BadInput(f"the dashboard needs a terminal for its input and its standard error. {mend}")
 
 
 def dash(
