@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
 from dsp.arrays import Floats
 from dsp.condition.traces import advances, ramp, window
@@ -11,6 +11,7 @@ from dsp.condition.traces import advances, ramp, window
 MEDIAN_TRACES = 9
 TUBE_M_S = (700.0, 1800.0)
 _LAGS = 4
+_PLAIN_SHEAR = 2.0  # times what comes before and after it
 _PLAIN_TUBE_WAVE = 0.15  # of the energy
 
 
@@ -92,6 +93,22 @@ def tube_slowness(gathers: Iterable[Floats], least: float, most: float) -> float
         energy += np.mean(np.sum(gather.astype(float) ** 2, axis=1))
     best = int(alike.argmax())
     return float(tried[best]) if alike[best] > _PLAIN_TUBE_WAVE * energy and 0 < best < tried.size - 1 else None
+
+
+def shear_ratio(gather: Floats, zero: float, arrivals: Floats) -> float | None:
+    """Vp/Vs, if a strong wave comes at one multiple of each trace's travel time since `zero`. No reflection does."""
+    ratios, envelopes = np.arange(1.25, 2.8, 0.01), np.abs(signal.hilbert(gather))
+    level = np.mean(
+        [
+            np.interp(zero + ratios * (at - zero), np.arange(row.size), row, 0, 0)
+            for row, at in zip(envelopes, arrivals, strict=True)
+        ],
+        axis=0,
+    )
+    best = int(np.argmax(level * (ratios >= 1.4)))
+    sides = level[max(best - 30, 0) : best - 8], level[best + 9 : best + 31]
+    is_plain = all(side.size and np.median(side) > 0 and level[best] > _PLAIN_SHEAR * np.median(side) for side in sides)
+    return float(ratios[best]) if is_plain else None
 
 
 def without_tube_waves(gather: Floats, times: Floats) -> Floats:

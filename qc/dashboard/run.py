@@ -42,9 +42,9 @@ def wells(view: View, width: int, height: int) -> Text:
 
 
 def figures(view: View) -> Table:
-    table = Table.grid(padding=(0, 2))
+    table = Table.grid(padding=(0, 2), expand=True)
     table.add_column(style="#9e9e9e", no_wrap=True)
-    table.add_column(no_wrap=True, overflow="ellipsis")
+    table.add_column(no_wrap=True, overflow="ellipsis", ratio=1)  # so that a long path cuts no label short
     if (status := view.status) is None:
         return table
     outline, live = status.outline, status.state != ON_FILE and not (status.replay or status.watching)

@@ -72,6 +72,8 @@ def make_image(
         shear = [(_on_rows(fans, modelled) - volume.start_s) / volume.sample_s] * (wish.phase == "S")
         for times in (volume.arrivals, *shear) if wish.direct != "keep" else ():
             volume.remove_direct(times, wish.direct)
+        if wish.phase == "P" and wish.direct != "keep":
+            volume.mute_shear()
         if wish.tube_waves:
             volume.remove_ringing()
         volume.mute_and_gain((shear or [volume.arrivals])[0])

@@ -155,6 +155,19 @@ class Volume:
 
         self.each(without, groups)
 
+    def mute_shear(self) -> None:
+        """The direct S wave, if there is one, which would be imaged as a reflector beyond the tools."""
+        live, zero = np.flatnonzero(self.fans.live), -self.start_s / self.sample_s
+        some = live[:: live.size // 1000 + 1]
+        # Among traces of about one travel time, a reflection would pass for it.
+        if np.std(self.arrivals[some]) < 0.08 * np.mean(self.arrivals[some] - zero):
+            return
+        if ratio := waves.shear_ratio(self.traces[some], zero, self.arrivals[some]):
+            early, late = (zero + ratio * share * (self.arrivals - zero) for share in (0.97, 1.03))
+            count, edge = self.traces.shape[1], self.period
+            self.each(lambda rows: self.traces[rows] * (1 - window(count, early[rows] - edge, late[rows] + edge, edge)))
+            self.figures["direct_s_muted_at_vp_vs"] = round(ratio, 2)
+
     def mute_and_gain(self, times: Floats) -> None:
         zero, edge = -self.start_s / self.sample_s, self.period
         self.each(lambda rows: gained(muted(self.traces[rows], times[rows] + edge / 2, edge), zero, times[rows]))

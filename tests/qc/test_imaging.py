@@ -299,3 +299,15 @@ def test_a_delay_a_phase_or_a_small_error_of_velocity_is_not_imaged_as_rock(dela
     image = image_of(recording_of(shots), velocity, Wish("diffraction"))
     assert widths(image)[:2] == pytest.approx((14, 522), abs=0.7)
     assert np.abs(image.amplitude[np.abs(image.z - 522) > 5]).max() < 0.25 * -image.amplitude.min()
+
+
+def test_a_direct_s_wave_is_not_imaged_as_a_reflector():
+    slow = shots_of(Scene(velocity=2200, noise=0))
+    both = [
+        replace(p, samples=p.samples + 0.5 * s.samples * (1 + p.number % 3))
+        for p, s in zip(shots_of(MIRRORS), slow, strict=True)
+    ]
+    image = image_of(recording_of(both), 4000, Wish())
+    assert image.figures["direct_s_muted_at_vp_vs"] == pytest.approx(4000 / 2200, abs=0.02)
+    assert np.abs(image.amplitude[(image.z < 484) | (image.z > 570)]).max() < 0.2 * assert_level(image, 490, 1)
+    assert "direct_s_muted_at_vp_vs" not in image_of(recorded(MIRRORS), 4000, Wish()).figures
