@@ -11,7 +11,7 @@ demo: install
 install: $(VENV)/.run
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 soak: $(VENV)/.test
 	XWELL_SOAK=1 $(BIN)/python -m pytest --timeout 3000 tests/xwell/test_kills.py tests/acq/test_survival.py \
