@@ -20,7 +20,7 @@ from acq.run.replay import replay
 from acq.stream import client
 from acq.stream.address import endpoint, port_of
 from acq.stream.client import command
-from acq.stream.feeds import FileFeed, LiveFeed
+from acq.stream.feeds import LOST, FileFeed, LiveFeed
 from acq.stream.messages import Request, Status
 from acq.stream.server import Server
 from acq.survey.reader import SurveyFile
@@ -55,7 +55,8 @@ def test_a_subscriber_says_when_the_daemon_is_gone_and_follows_the_next(tmp_path
         feed = LiveFeed(first.address)
         command(first.address, "start")
         gather(feed, shots := [], 2)
-    until(lambda: any(getattr(news, "state", "") == "stopped" for news in feed.poll(0.05)))
+    # A subscriber that was not reading may have missed the daemon's last words.
+    until(lambda: any(getattr(news, "state", "") in ("stopped", LOST) for news in feed.poll(0.05)))
     with closing(feed), waiting_daemon(tmp_path, first.address) as second:
         until(lambda: any(getattr(news, "state", "") == "ready" for news in feed.poll(0.05)))
         command(second.address, "start")
