@@ -1,16 +1,20 @@
 """Through real PortAudio and a JACK server with a dummy device. With XWELL_TEST_AUDIO set, none may be skipped."""
 
+import getpass
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from acq.stream.client import command, order
 from dsp import BadInput
@@ -59,9 +63,12 @@ def sound_server():
 def named_server(monkeypatch):
     if not (shutil.which("jackd") or os.environ.get("XWELL_TEST_AUDIO")):
         pytest.skip("jackd is not installed")
-    monkeypatch.setenv("JACK_DEFAULT_SERVER", f"xwell-test-{os.getpid()}")
+    monkeypatch.setenv("JACK_DEFAULT_SERVER", "xwell-test")
     monkeypatch.setenv("JACK_NO_START_SERVER", "1")
     monkeypatch.setenv("JACK_NO_AUDIO_RESERVATION", "1")
+    # JACK has room for eight names, and frees that of a killed server only when it is used again. So tests take turns.
+    with FileLock(Path(tempfile.gettempdir(), f"xwell-test-jack-{getpass.getuser()}.lock")):
+        yield
 
 
 @pytest.fixture
