@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from dsp.arrays import Floats
 from dsp.condition.traces import advances, ramp, window
@@ -97,7 +98,7 @@ def tube_slowness(gathers: Iterable[Floats], least: float, most: float) -> float
 
 def shear_ratio(gather: Floats, zero: float, arrivals: Floats) -> float | None:
     """Vp/Vs, if a strong wave comes at one multiple of each trace's travel time since `zero`. No reflection does."""
-    ratios, envelopes = np.arange(1.25, 2.8, 0.01), np.abs(signal.hilbert(gather))
+    ratios, envelopes = np.arange(1.25, 2.8, 0.01), np.abs(scipy.signal.hilbert(gather))
     level = np.mean(
         [
             np.interp(zero + ratios * (at - zero), np.arange(row.size), row, 0, 0)

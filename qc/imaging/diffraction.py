@@ -10,7 +10,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from acq.survey.shot import station_numbers
 from dsp.arrays import Array, Bools, Floats, Ints
@@ -188,5 +189,7 @@ def back_propagate(panel: Panel, frequency: float, field: Array) -> tuple[Floats
         back = (near[:, None] * data * far).real
         # The Jacobian is |k γ' + k' γ|. Slopes give each k, and Hilbert's transform below gives the sign.
         image[:, column] = np.sum((shapes @ (along * (back + back.T))) * slopes, axis=1)
-    turned = signal.hilbert(image * ramp(np.minimum(z - z[0], z[-1] - z) / (spare * down))[:, None], 2 * z.size, axis=0)
+    turned = scipy.signal.hilbert(
+        image * ramp(np.minimum(z - z[0], z[-1] - z) / (spare * down))[:, None], 2 * z.size, axis=0
+    )
     return 2 * turned.imag[spare : spare + panel.z.size] / (omega * panel.slowness(panel.z))[:, None] ** 2, unlike

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from dsp.arrays import Bools, Floats
 from dsp.condition.waves import alias_hz, up_and_down
@@ -105,7 +105,7 @@ def reflect(volume: Volume, held: Bools, through: Background, wish: Wish, work: 
 
 def instantaneous(image: Image) -> Image:
     size = image.z.size
-    envelope = np.abs(signal.hilbert(image.amplitude, 2 * size, axis=0))[:size] * (image.fold > 0)
+    envelope = np.abs(scipy.signal.hilbert(image.amplitude, 2 * size, axis=0))[:size] * (image.fold > 0)
     return replace(image, wish=replace(image.wish, envelope=True), amplitude=envelope)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import Delaunay
+import scipy
 
 from dsp.arrays import Bools, Floats
 
@@ -37,7 +37,7 @@ class Relation:
 
     def is_outside(self, porosity: Floats, clay: Floats) -> Bools:
         corners = self.calibrated[:, None] + _MARGIN * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-        hull = Delaunay(np.unique(corners.reshape(-1, 2), axis=0), qhull_options="QJ")
+        hull = scipy.spatial.Delaunay(np.unique(corners.reshape(-1, 2), axis=0), qhull_options="QJ")
         return np.asarray(hull.find_simplex(np.stack([porosity, clay], axis=-1)) < 0)
 
     def __str__(self) -> str:
