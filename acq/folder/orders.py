@@ -26,9 +26,9 @@ def carry_out(watcher: "Watcher", order: Order) -> dict[str, Any]:
     shots = named_shots(holdings.survey, order, order.text)
     if order.name == "reshoot":
         holdings.mark(shots, Mark.RESHOOT)
-    result = (
-        {"shots_to_reshoot": shots} if order.name == "reshoot" else {"undone": shots, "restored": holdings.undo(shots)}
-    )
+        result = {"shots_to_reshoot": shots}
+    else:
+        result = {"undone": shots, "restored": holdings.undo(shots)}
     daemon.log("info", f"the crew gave the order {order.name} for shot {order.text or shots[0]}")
     return result
 

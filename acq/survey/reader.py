@@ -17,6 +17,7 @@ from acq.survey import schema
 from acq.survey.shot import FIELDS, HEADER, Details, Drive, Edit, Flag, Mark, Outline, Record, Shot
 from dsp.arrays import Array, Floats, Ints
 from dsp.errors import BadInput
+from dsp.signature import Wavelet
 
 _RETIRED = (  # with max(), SQLite takes the other columns from the row that has it
     "(SELECT shot FROM (SELECT shot, mark, max(id) FROM marks GROUP BY shot) "
@@ -134,7 +135,7 @@ class SurveyFile:
         """Quickly, and unchecked."""
         return np.array(self._query(f"SELECT {', '.join(FIELDS)} FROM traces WHERE shot = ? ORDER BY id", shot), HEADER)
 
-    def timing(self, shot: int) -> tuple[float, str]:
+    def timing(self, shot: int) -> tuple[float, Wavelet]:
         """Its sample interval and wavelet."""
         return tuple(self._query("SELECT sample_s, wavelet FROM shots WHERE number = ?", shot)[0])
 

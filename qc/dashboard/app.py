@@ -35,6 +35,7 @@ from qc.health.findings import Finding, ranges
 from qc.live.follower import Feed, Follower
 from qc.live.view import View
 from qc.tomo.study import Order
+from qc.tomo.wells import Sonic
 
 _STEPS = {"zoom": (-6, 10), "depth_zoom": (0, 8), "gain": (-4, 20)}
 _QUESTIONS = {
@@ -97,6 +98,11 @@ class Dashboard(App[None]):
         kinds = Overview, GatherPage, SurveyPage, TomogramPage, RunPage, HealthPage, ImagePage, RockPage
         self.pages: dict[str, Page] = {str(number): kind() for number, kind in enumerate(kinds)}
         self.page = self.pages["0"]
+
+    @property
+    def sonics(self) -> dict[str, Sonic]:
+        """By well. Those of the tomogram's options outrank those that it was opened with."""
+        return {end: log[:2] for end, log in self.logs.items() if log[2]} | dict(self.follower.order.logs)
 
     def compose(self) -> ComposeResult:
         yield self._bars["status"]

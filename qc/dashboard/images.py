@@ -80,10 +80,9 @@ class ImagePage(Page):
 
     def action_update(self) -> None:
         view, dash = self.dash.drawn, self.dash
-        logs = {end: log[:2] for end, log in dash.logs.items() if log[2]} | dict(dash.follower.order.logs)
         if view.shots:
             self._shots = len(view.shots)
-            self._errand.start((view.store, self._wish), partial(_made, view, self._wish, logs))
+            self._errand.start((view.store, self._wish), partial(_made, view, self._wish, dash.sonics))
             self.call_later(dash.redraw)
 
     def action_cycle(self, name: str) -> None:

@@ -94,10 +94,9 @@ class TomogramPage(Page):
 
     def action_head_waves(self) -> None:
         view, dash = self.dash.drawn, self.dash
-        logs = {end: log[:2] for end, log in dash.logs.items() if log[2]} | dict(dash.follower.order.logs)
         try:
             picks = head_waves(view.picks, view.table.horizons)
-            found, warnings = analyse(picks, completed(Known(), picks, view.model, logs))
+            found, warnings = analyse(picks, completed(Known(), picks, view.model, dash.sonics))
         except BadInput as refusal:
             dash.tell(str(refusal), "Head waves")
         else:

@@ -39,6 +39,10 @@ class Fans:
     def other_end(self) -> str:
         return "receiver" if self.end == "source" else "source"
 
+    def on_rows(self, values: Floats) -> Floats:
+        """From a value for each live row, one for every row."""
+        return np.asarray(np.interp(np.arange(self.trace.size), np.flatnonzero(self.live), values))
+
     def across(self, values: Floats) -> list[Ints]:
         """The live rows that have one value to within a step, each in the order of the fans."""
         rows = np.flatnonzero(self.live)

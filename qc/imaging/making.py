@@ -9,7 +9,7 @@ from dsp.arrays import Array, Floats
 from dsp.errors import BadInput
 from qc.imaging import diffraction, reflection
 from qc.imaging.background import Background
-from qc.imaging.fans import LEAST_TRACES, Fans, arrange
+from qc.imaging.fans import LEAST_TRACES, arrange
 from qc.imaging.image import Image, Recording, Wish, Work
 from qc.imaging.tie import tie
 from qc.imaging.volume import Volume
@@ -62,14 +62,14 @@ def make_image(
     if wish.kind == "diffraction":
         if wish.tube_waves:
             volume.remove_tube_waves(through.usual)
-        image = diffraction.diffract(volume, volume.predict(wish), _on_rows(fans, late_s - zero_s), through, wish, work)
+        image = diffraction.diffract(volume, volume.predict(wish), fans.on_rows(late_s - zero_s), through, wish, work)
     else:
         volume.balance()
         if wish.tube_waves:
             volume.remove_tube_waves(through.usual)
             volume.balance()  # which they had a part in
         volume.deconvolve(wish, wavelet, is_zero_phase=not is_impulsive)
-        shear = [(_on_rows(fans, modelled) - volume.start_s) / volume.sample_s] * (wish.phase == "S")
+        shear = [(fans.on_rows(modelled) - volume.start_s) / volume.sample_s] * (wish.phase == "S")
         for times in (volume.arrivals, *shear) if wish.direct != "keep" else ():
             volume.remove_direct(times, wish.direct)
         if wish.phase == "P" and wish.direct != "keep":
@@ -98,10 +98,6 @@ def make_image(
     image = replace(image, tools=tools, figures=figures | notes | volume.figures | dict(image.figures))
     image = _tied(replace(image, warnings=(*warnings, *image.warnings)), logs)
     return reflection.instantaneous(image) if wish.envelope else image
-
-
-def _on_rows(fans: Fans, values: Floats) -> Floats:
-    return np.asarray(np.interp(np.arange(fans.trace.size), np.flatnonzero(fans.live), values))
 
 
 def _background(recording: Recording, section: Section | None, wish: Wish, warnings: list[str]) -> Background:

@@ -40,7 +40,7 @@ class Volume:
     def load(cls, recording: Recording, fans: Fans, zero_s: float, last_s: float) -> "Volume":
         """From a little before the first pick to `last_s` after the shot, which is at `zero_s` on the recording."""
         rows = np.flatnonzero(fans.live)
-        picks, arrivals = recording.picks[fans.trace[rows]], np.zeros(fans.trace.size)
+        picks = recording.picks[fans.trace[rows]]
         period_s, sample_s = (
             float(np.nanmedian(picks["period"])),
             float(np.quantile(picks["sample_s"], 0.5, method="lower")),
@@ -64,7 +64,7 @@ class Volume:
                 samples = samples - np.median(samples, axis=1, keepdims=True)
                 samples *= window(samples.shape[1], np.array([4]), np.array([samples.shape[1] - 9]), 8)
                 traces[row_of[own]] = resampled(samples, offsets, step, count)
-        arrivals[:] = np.interp(np.arange(arrivals.size), rows, (picks["time"] - zero_s - start_s) / sample_s)
+        arrivals = fans.on_rows((picks["time"] - zero_s - start_s) / sample_s)
         return cls(fans, traces, start_s, sample_s, period_s / sample_s, arrivals)
 
     def each(self, change: Callable[[Any], Floats], groups: Sequence[Any] | None = None) -> None:

@@ -17,7 +17,7 @@ from qc.tomo.wells import Sonic
 def images(survey: SurveyFile, found: Study, logs: Mapping[str, Sonic]) -> tuple[list[Image], list[str]]:
     """Through the study's model and from its picks; and their warnings, or why one could not be made."""
     numbers, made, notes = np.unique(found.picks["shot"]).tolist(), [], list[str]()
-    wavelets = frozenset(survey.shot(number).wavelet for number in numbers)
+    wavelets = frozenset(survey.timing(number)[1] for number in numbers)
     recording = Recording(found.picks, lambda: (survey.shot(number).samples for number in numbers), wavelets)
     with threads() as pool:
         for wish, name in ((Wish("migrate"), "reflection image"), (Wish("diffraction"), "diffraction tomogram")):

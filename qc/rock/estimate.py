@@ -73,9 +73,8 @@ def rock_of(
     wells, warnings = place_logs(
         section, logs, deviations or {}, recipe or Recipe(), needs_porosity=choices.needs_porosity
     )
-    velocity, covered = section.velocity, section.maps["rays"] > 0
+    seen, covered = section.seen, section.maps["rays"] > 0
     rock = Rock(section, wells, choices.method, fit=_fit(section, wells, choices), warnings=warnings)
-    seen = np.where(covered, velocity, np.nan)
     down, across = (variograms.measured(seen, seen, axis, section.steps[1 - axis]) for axis in (0, 1))
     rock.variograms["velocity"] = variograms.fitted(down, across, section.steps[1], None)
     doubt = _velocity_doubt(rock)
@@ -117,7 +116,7 @@ def _kriged(rock: Rock, name: str, known: Floats, choices: Choices) -> tuple[Flo
 
 def _fit(section: Section, wells: Mapping[str, Well], choices: Choices) -> relations.Fit | None:
     """To the sonic logs; or else to the tomogram beside the wells, with the logs blurred as much as fits it best."""
-    seen = np.where(section.maps["rays"] > 0, section.velocity, np.nan)
+    seen = section.seen
     logged = [well for well in wells.values() if "porosity" in well.curves]
 
     def fitted(velocities: list[Floats | None], blur: float) -> relations.Fit | None:
@@ -150,7 +149,7 @@ def _blurred(log: Floats, cells: float) -> Floats:
 def _velocity_doubt(rock: Rock) -> Floats:
     """The tomogram's variance: its own, or else its misfit at the wells. Notes that misfit."""
     section, misfits = rock.section, []
-    seen = np.where(section.maps["rays"] > 0, section.velocity, np.nan)
+    seen = section.seen
     for end, well in rock.wells.items():
         logged = well.curves.get("velocity")
         if logged is None and rock.fit and "porosity" in well.curves:

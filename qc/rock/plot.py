@@ -44,7 +44,7 @@ def draw_maps(figure: Figure | SubFigure, rock: Rock, units: Units = "m") -> Non
 def draw_wells(figure: Figure | SubFigure, rock: Rock, units: Units = "m") -> None:
     metres, count = METRES[units], 2 * len(rock.wells)
     *tracks, cross = figure.subplots(1, count + 1, width_ratios=[1] * count + [2.4])
-    depths, seen = rock.section.z / metres, np.where(rock.maps["rays"] > 0, rock.section.velocity, np.nan)
+    depths, seen = rock.section.z / metres, rock.section.seen
     for speeds, shares, (end, well) in zip(tracks[::2], tracks[1::2], rock.wells.items(), strict=True):
         if "velocity" in well.curves:
             speeds.plot(well.curves["velocity"] / metres, depths, "0.3", linewidth=1, label="sonic")

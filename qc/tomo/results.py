@@ -91,8 +91,8 @@ def write(found: Study, outputs: Outputs, title: str) -> dict[str, Any]:
         else:
             x, z = model.grid.centres()
             maps = {name: values.round(2 if name.endswith("m_s") else 4) for name, values in found.maps.items()}
-            tables[path] = {"x_m": x.round(6), "z_m": z.round(6), **maps, "rays": model.rays}
-            tables[path] = {**tables[path], "well": well_cells(picks, model.grid)}
+            wells = well_cells(picks, model.grid)
+            tables[path] = {"x_m": x.round(6), "z_m": z.round(6), **maps, "rays": model.rays, "well": wells}
     for path, columns in tables.items():
         write_columns(path, columns)
     return figures

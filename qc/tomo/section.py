@@ -44,6 +44,11 @@ class Section:
         return self.maps["velocity_m_s"]
 
     @property
+    def seen(self) -> Floats:
+        """The velocity, with NaN where no ray crosses."""
+        return np.where(self.maps["rays"] > 0, self.velocity, np.nan)
+
+    @property
     def steps(self) -> tuple[float, float]:
         """Across and down. An axis of one cell takes the other's."""
         across, down = (float(np.ptp(axis)) / max(axis.size - 1, 1) for axis in (self.x, self.z))

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from xwell import output
-from xwell.commands.options import number
+from xwell.commands.options import Pair, number
 
-Pair = tuple[float, float] | None
 DepthRange = Annotated[Pair, typer.Option(metavar="TOP BOTTOM", help="Use only these depths, in metres.")]
 VpVs = Annotated[float, number("Straight down, where it is not measured.", 1.2, 10)]
 Curves = Annotated[Path | None, typer.Option(metavar="FILE", help="Velocity by angle: CSV, .png, .svg or .pdf.")]

@@ -11,12 +11,11 @@ import typer
 from xwell import output
 from xwell.commands import options
 from xwell.commands.judging import open_shots
-from xwell.commands.options import number
+from xwell.commands.options import Pair, number
 
 if TYPE_CHECKING:
     from qc.tomo.section import Section
 
-Pair = tuple[float, float] | None
 Out = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="The image: .csv, .png, .svg, .pdf or .sgy. Repeat it.")
 ]
@@ -93,7 +92,7 @@ def _image(given: Mapping[str, Any]) -> None:
     from xwell.cluster import executor
 
     wish, paths = Wish(**{f.name: given[f.name] for f in fields(Wish) if f.name in given}), given["paths"]
-    logs = {end: path for end in ("source", "receiver") if (path := given.get(f"{end}_log"))}
+    logs = options.by_well(given.get("source_log"), given.get("receiver_log"))
     require_outputs(given["out"], results.SUFFIXES, *paths, *logs.values(), Path(given["velocity"] or paths[0]))
     section, sonics = _section(given["velocity"]), {end: read_sonic(path) for end, path in logs.items()}
     warnings: list[str] = []

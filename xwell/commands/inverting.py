@@ -9,17 +9,11 @@ import typer
 
 from xwell import output
 from xwell.commands.judging import open_shots
-from xwell.commands.options import Cell, number
+from xwell.commands.options import Cell, Pair, file_option, number
 
 if TYPE_CHECKING:
     from dsp.arrays import Array
     from qc.tomo.study import Order
-
-Pair = tuple[float, float] | None
-
-
-def _file(about: str) -> Any:
-    return typer.Option(metavar="FILE", help=about)
 
 
 def _flag(name: str, about: str) -> Any:
@@ -31,7 +25,7 @@ def invert(
         list[Path], typer.Argument(metavar="SURVEY | PICKS...", help="Surveys to pick, or tables of picks.")
     ],
     out: Annotated[
-        list[Path] | None, _file("The model: CSV, or by its ending .png, .svg, .pdf or .vtk. Repeat it.")
+        list[Path] | None, file_option("The model: CSV, or by its ending .png, .svg, .pdf or .vtk. Repeat it.")
     ] = None,
     cell: Cell = None,
     rays: Annotated[Literal["straight", "curved"], typer.Option()] = "straight",
@@ -48,14 +42,14 @@ def invert(
     angle_range: Annotated[
         Pair, typer.Option(metavar="LOW HIGH", help="Use only picks at these degrees from level.")
     ] = None,
-    source_log: Annotated[Path | None, _file("A LAS sonic log to start from.")] = None,
-    receiver_log: Annotated[Path | None, _file("One of the other well.")] = None,
-    source_deviation: Annotated[Path | None, _file("A deviation survey, for picks at measured depths.")] = None,
-    receiver_deviation: Annotated[Path | None, _file("One of the other well.")] = None,
+    source_log: Annotated[Path | None, file_option("A LAS sonic log to start from.")] = None,
+    receiver_log: Annotated[Path | None, file_option("One of the other well.")] = None,
+    source_deviation: Annotated[Path | None, file_option("A deviation survey, for picks at measured depths.")] = None,
+    receiver_deviation: Annotated[Path | None, file_option("One of the other well.")] = None,
     bearing: Annotated[
         float | None, number("Degrees from north, from the source's wellhead to the other.", -360, 360)
     ] = None,
-    baseline: Annotated[Path | None, _file("An earlier survey or its picks: find the change since.")] = None,
+    baseline: Annotated[Path | None, file_option("An earlier survey or its picks: find the change since.")] = None,
     smoothing: Annotated[float | None, number("A fixed one.  [default: from the data]", 0.01, 1e5)] = None,
     edges: Annotated[Literal["sharp", "smooth"], typer.Option(help="Whether smoothing spares steps.")] = "sharp",
     iterations: Annotated[int | None, number("Of art, sirt or strings.  [default: until they stall]", 1, 1000)] = None,
@@ -64,10 +58,10 @@ def invert(
     checkerboard: Annotated[bool, _flag("checkerboard", "Add what these rays recover of squares of ±5 %.")] = False,
     square: Annotated[float | None, number("Their size in metres.", 0, 1e6)] = None,
     statistics: Annotated[bool, _flag("statistics", "Add four moments of the rays through each cell.")] = False,
-    residuals: Annotated[Path | None, _file("Each pick's residual and static, with outliers marked.")] = None,
-    zero_offset: Annotated[Path | None, _file("The velocity log of the level picks.")] = None,
-    singular_values: Annotated[Path | None, _file("Those of the matrix of rays.")] = None,
-    next_shots: Annotated[Path | None, _file("The extra shots that would help most, for shooting.pairs.")] = None,
+    residuals: Annotated[Path | None, file_option("Each pick's residual and static, with outliers marked.")] = None,
+    zero_offset: Annotated[Path | None, file_option("The velocity log of the level picks.")] = None,
+    singular_values: Annotated[Path | None, file_option("Those of the matrix of rays.")] = None,
+    next_shots: Annotated[Path | None, file_option("The extra shots that would help most, for shooting.pairs.")] = None,
     shots: Annotated[int, number("How many of them.", 1, 200)] = 10,
     json: output.Json = False,
 ) -> None:

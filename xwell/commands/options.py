@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from acq.formats.las import Log
     from acq.formats.reading import Reading
 
+Pair = tuple[float, float] | None
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan in TOML.")]
 SurveyPath = Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey file.")]
 Address = Annotated[
@@ -43,6 +44,10 @@ Header = Annotated[
 ]
 Locations = Annotated[Literal["standard", "depth"], typer.Option(help="Whether a SEG-2 location ends in a depth.")]
 FileUnits = Annotated[Literal["m", "ft"] | None, typer.Option(help="Of the headers' lengths, if they say it wrongly.")]
+
+
+def file_option(about: str) -> Any:
+    return typer.Option(metavar="FILE", help=about)
 
 
 def number(about: str, low: float, high: float) -> Any:

@@ -1,25 +1,19 @@
 """xwell rock"""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from xwell import output
-from xwell.commands.options import by_well, number
-
-Pair = tuple[float, float] | None
-
-
-def _file(about: str) -> Any:
-    return typer.Option(metavar="FILE", help=about)
+from xwell.commands.options import Pair, by_well, file_option, number
 
 
 def rock(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="The table that `xwell invert` writes.")],
-    source_log: Annotated[Path | None, _file("The LAS log of the source's well.")] = None,
-    receiver_log: Annotated[Path | None, _file("That of the other. One log is enough.")] = None,
-    out: Annotated[list[Path] | None, _file("The maps: .csv, .png, .svg or .pdf. Repeat it.")] = None,
+    source_log: Annotated[Path | None, file_option("The LAS log of the source's well.")] = None,
+    receiver_log: Annotated[Path | None, file_option("That of the other. One log is enough.")] = None,
+    out: Annotated[list[Path] | None, file_option("The maps: .csv, .png, .svg or .pdf. Repeat it.")] = None,
     method: Annotated[
         Literal["combined", "regression", "han", "wyllie", "kriging", "cokriging"], typer.Option()
     ] = "combined",
@@ -40,10 +34,12 @@ def rock(
     ranges: Annotated[
         Pair, typer.Option(metavar="DOWN ACROSS", help="For kriging, in metres.  [default: fitted]")
     ] = None,
-    source_deviation: Annotated[Path | None, _file("A deviation survey, to bring that log to true depths.")] = None,
-    receiver_deviation: Annotated[Path | None, _file("One of the other well.")] = None,
-    wells: Annotated[Path | None, _file("A table of the logs on the model's rows, beside the tomogram.")] = None,
-    variograms: Annotated[Path | None, _file("A table of the variograms, as measured and as fitted.")] = None,
+    source_deviation: Annotated[
+        Path | None, file_option("A deviation survey, to bring that log to true depths.")
+    ] = None,
+    receiver_deviation: Annotated[Path | None, file_option("One of the other well.")] = None,
+    wells: Annotated[Path | None, file_option("A table of the logs on the model's rows, beside the tomogram.")] = None,
+    variograms: Annotated[Path | None, file_option("A table of the variograms, as measured and as fitted.")] = None,
     json: output.Json = False,
 ) -> None:
     """Map porosity and clay between the wells, from a velocity model and logs."""
