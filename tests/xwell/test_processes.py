@@ -85,7 +85,8 @@ def test_an_interrupt_in_mid_firing_switches_the_source_off(start, tmp_path, end
 
 def test_an_unplugged_tool_that_stays_away_ends_the_run_with_one_message(start, tmp_path):
     plan = write_plan(tmp_path, shooting={"patience_s": 1})
-    with Simulator(load_job(plan), Conditions(), 60) as tools:
+    # This fault never strikes, but gives the ports names of their own. Another test may take a freed terminal's.
+    with Simulator(load_job(plan), Conditions(faults=("unplug@999",)), 60) as tools:
         process = daemon(start, plan, tools.ports)
         event(process, "saved")
     assert process.wait() == 1
